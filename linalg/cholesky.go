@@ -1,0 +1,104 @@
+package linalg
+
+import (
+	"fmt"
+	"math"
+	"runtime"
+
+	"github.com/kere-go/kere/linalg/work"
+)
+
+// Cholesky overwrites the symmetric positive definite matrix a with the upper triangular
+// R for which RᵀR = A. It uses the upper triangle of a. If A is not positive definite,
+// it returns an error and leaves a partly overwritten.
+func Cholesky(a Matrix) error {
+	if err := checkSquare(a); err != nil {
+		return err
+	}
+	if done := factorUpper(a); done < a.Rows {
+		return fmt.Errorf("the matrix is not positive definite: pivot %d is not positive", done)
+	}
+	for i := range a.Rows {
+		clear(a.Row(i)[:i])
+	}
+	return nil
+}
+
+// half splits n for a recursive algorithm, on a register-tile boundary where it can.
+func half(n int) int {
+	if n > 48 {
+		return (n/2 + 12) / 24 * 24
+	}
+	return roundUp(n/2, 8)
+}
+
+// factorUpper returns how many pivots it completed.
+func factorUpper(a Matrix) int {
+	n := a.Rows
+	if n <= 32 {
+		for i := range n {
+			row := a.Row(i)[i:]
+			addRows(row, -1, a.View(0, i, i, n-i), a.Data[i:], a.Stride)
+			if !(row[0] > 0) {
+				return i
+			}
+			scale(row, 1/math.Sqrt(row[0]))
+		}
+		return n
+	}
+	h := min(half(n), 240)
+	top, right, rest := a.View(0, 0, h, h), a.View(0, h, h, n-h), a.View(h, h, n-h, n-h)
+	if done := factorUpper(top); done < h {
+		return done
+	}
+	solveTriangular(Transpose, top, right)
+	multiply(product{opA: Transpose, alpha: -1, beta: 1, a: right, b: right, c: rest, upper: true})
+	return h + factorUpper(rest)
+}
+
+// SolveUpper overwrites b with op(R)⁻¹·b, for R upper triangular and not singular.
+// After Cholesky, calling it with Transpose and then with Plain solves A·X = B.
+func SolveUpper(op Op, r, b Matrix) {
+	if r.Rows != r.Cols || r.Rows != b.Rows {
+		panic(fmt.Sprintf("linalg: cannot solve %d×%d for %d×%d", r.Rows, r.Cols, b.Rows, b.Cols))
+	}
+	solveTriangular(op, r, b)
+}
+
+// solveTriangular gives each task its own columns of b, few enough to stay in cache.
+func solveTriangular(op Op, r, b Matrix) {
+	if b.Cols < 96 {
+		substitute(op, r, b)
+		return
+	}
+	width := roundUp(ceilDiv(b.Cols, roundUp(ceilDiv(b.Cols, 240), runtime.GOMAXPROCS(0))), 24)
+	work.For(ceilDiv(b.Cols, width), func(task int) {
+		substitute(op, r, b.View(0, task*width, b.Rows, min(width, b.Cols-task*width)))
+	})
+}
+
+func substitute(op Op, r, b Matrix) {
+	n := r.Rows
+	if n <= 8 {
+		for step := range n {
+			i := step
+			if op == Transpose {
+				addRows(b.Row(i), -1, b.View(0, 0, i, b.Cols), r.Data[i:], r.Stride)
+			} else {
+				i = n - 1 - step
+				addRows(b.Row(i), -1, b.View(i+1, 0, step, b.Cols), r.Row(i)[i+1:], 1)
+			}
+			scale(b.Row(i), 1/r.At(i, i))
+		}
+		return
+	}
+	h := half(n)
+	first, second := r.View(0, 0, h, h), r.View(h, h, n-h, n-h)
+	solved, rest := b.View(0, 0, h, b.Cols), b.View(h, 0, n-h, b.Cols)
+	if op == Plain {
+		first, second, solved, rest = second, first, rest, solved
+	}
+	substitute(op, first, solved)
+	Gemm(op, Plain, -1, r.View(0, h, h, n-h), solved, 1, rest)
+	substitute(op, second, rest)
+}

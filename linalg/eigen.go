@@ -1,0 +1,132 @@
+package linalg
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+)
+
+// An EigenMethod is an algorithm for the symmetric eigen-decomposition.
+type EigenMethod string
+
+// The eigen methods. The empty string means EigenAuto.
+const (
+	// EigenAuto is the fastest: Householder reduction, then divide and conquer.
+	EigenAuto EigenMethod = "auto"
+	// EigenQR is Householder reduction, then implicit QR.
+	EigenQR EigenMethod = "qr"
+	// EigenJacobi is block Jacobi. It is the slowest, and the only one that finds the
+	// small eigenvalues of a graded positive definite matrix to high relative accuracy.
+	EigenJacobi EigenMethod = "jacobi"
+)
+
+const epsilon = 0x1p-52
+
+var errNoConvergence = errors.New("the eigen-decomposition did not converge")
+
+// Eigen returns the eigenvalues of the symmetric matrix a in ascending order, and its
+// orthonormal eigenvectors as the rows of a matrix V, so that A = Vᵀ·diag(values)·V.
+// It uses the upper triangle of a, and does not change a.
+func Eigen(ctx context.Context, a Matrix, method EigenMethod) (values []float64, vectors Matrix, err error) {
+	if !slices.Contains([]EigenMethod{"", EigenAuto, EigenQR, EigenJacobi}, method) {
+		return nil, Matrix{}, fmt.Errorf("unknown eigen method %q: use auto, qr or jacobi", method)
+	}
+	if err := checkSquare(a); err != nil {
+		return nil, Matrix{}, err
+	}
+	if a.Rows == 0 {
+		return nil, Matrix{}, nil
+	}
+	scaled, giveBack := borrow(a.Rows)
+	defer giveBack()
+	exponent := normalise(scaled, a)
+	if method == EigenJacobi {
+		values, vectors, err = jacobi(ctx, scaled)
+	} else {
+		values, vectors, err = byReduction(ctx, scaled, method)
+	}
+	if err != nil {
+		return nil, Matrix{}, err
+	}
+	for i, v := range values {
+		if values[i] = math.Ldexp(v, exponent); !finite(values[i]) {
+			return nil, Matrix{}, errors.New("an eigenvalue overflows")
+		}
+	}
+	return values, vectors, nil
+}
+
+func byReduction(ctx context.Context, a Matrix, method EigenMethod) ([]float64, Matrix, error) {
+	t, err := tridiagonalise(ctx, a)
+	if err != nil {
+		return nil, Matrix{}, err
+	}
+	vectors := padded(a.Rows, a.Rows)
+	if method == EigenQR {
+		err = implicitQR(ctx, t.diagonal, t.offDiagonal, vectors)
+	} else {
+		err = divideAndConquer(ctx, t.diagonal, t.offDiagonal, vectors)
+	}
+	if err == nil {
+		err = t.backTransform(ctx, vectors)
+	}
+	sortPairs(t.diagonal, vectors)
+	return t.diagonal, vectors.compact(), err
+}
+
+// compact closes the gaps between rows, in place.
+func (m Matrix) compact() Matrix {
+	c := Matrix{m.Rows, m.Cols, m.Cols, m.Data[:m.Rows*m.Cols]}
+	c.copyFrom(m)
+	return c
+}
+
+// normalise sets scaled to a's upper triangle times 2^−exponent, with its largest element
+// near 1, so that no square overflows or underflows harmfully.
+func normalise(scaled, a Matrix) (exponent int) {
+	var largest uint64
+	for i := range a.Rows {
+		for _, v := range a.Row(i)[i:] {
+			largest = max(largest, math.Float64bits(v)<<1)
+		}
+	}
+	_, exponent = math.Frexp(math.Float64frombits(largest >> 1))
+	exponent = min(max(exponent, -1000), 1000)
+	for i := range a.Rows {
+		clear(scaled.Row(i))
+		Axpy(scaled.Row(i)[i:], math.Ldexp(1, -exponent), a.Row(i)[i:])
+	}
+	return exponent
+}
+
+// ascending returns the indices of values in ascending order of value.
+func ascending(values []float64) []int {
+	order := make([]int, len(values))
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortFunc(order, func(i, j int) int { return cmp.Or(cmp.Compare(values[i], values[j]), i-j) })
+	return order
+}
+
+// sortPairs sorts values, and the rows of vectors with them, one cycle at a time.
+func sortPairs(values []float64, vectors Matrix) {
+	order, spare := ascending(values), make([]float64, vectors.Cols)
+	slices.Sort(values)
+	for start := range order {
+		if order[start] == start {
+			continue
+		}
+		copy(spare, vectors.Row(start))
+		i := start
+		for order[i] != start {
+			copy(vectors.Row(i), vectors.Row(order[i]))
+			order[i], i = i, order[i]
+		}
+		copy(vectors.Row(i), spare)
+		order[i] = i
+	}
+}

@@ -1,0 +1,142 @@
+package linalg
+
+import (
+	"github.com/kere-go/kere/linalg/internal/simd"
+	"github.com/kere-go/kere/linalg/work"
+)
+
+// A Symmetric matrix holds its upper triangle in cache-sized square tiles: about half
+// the memory of a Matrix, and half the memory traffic in a product.
+// Its methods must not be called concurrently.
+type Symmetric struct {
+	n, size, count int // order, tile edge, tiles along a side
+	data           []float64
+
+	// The product under way.
+	x, y         Matrix
+	packed, sums []float64
+	round        []tileIndex
+	pack, apply  func(int)
+	unpack       func(int)
+}
+
+type tileIndex struct{ i, j int }
+
+// NewSymmetric returns an n×n matrix of zeros.
+func NewSymmetric(n int) *Symmetric {
+	s := &Symmetric{n: n, size: 24}
+	if n > 0 {
+		// A multiple of four tiles a side keeps two threads evenly loaded.
+		s.size = roundUp(ceilDiv(n, roundUp(ceilDiv(n, 192), 4)), 24)
+		s.count = ceilDiv(n, s.size)
+	}
+	s.data = allocate(s.count * (s.count + 1) / 2 * s.size * s.size)
+	s.round = make([]tileIndex, 0, s.count)
+	s.pack, s.apply, s.unpack = s.packBand, s.applyTile, s.unpackBand
+	return s
+}
+
+// Size returns the number of rows.
+func (s *Symmetric) Size() int { return s.n }
+
+func (s *Symmetric) extent(band int) int { return min(s.size, s.n-band*s.size) }
+
+// tile returns tile (i, j), i ≤ j. Past the matrix's edge, its storage holds zeros.
+func (s *Symmetric) tile(i, j int) Matrix {
+	area := s.size * s.size
+	return Matrix{s.extent(i), s.extent(j), s.size, s.data[(j*(j+1)/2+i)*area:][:area]}
+}
+
+// Fill calls set, concurrently, for blocks that cover the upper triangle. (i, j) is a
+// block's first element. Where i = j, set must fill the whole block.
+func (s *Symmetric) Fill(set func(block Matrix, i, j int)) {
+	work.For(s.count*s.count, func(t int) {
+		if i, j := t%s.count, t/s.count; i <= j {
+			set(s.tile(i, j), i*s.size, j*s.size)
+		}
+	})
+}
+
+// Dense returns a copy as a Matrix.
+func (s *Symmetric) Dense() Matrix {
+	m := New(s.n, s.n)
+	s.Fill(func(block Matrix, i, j int) { m.View(i, j, block.Rows, block.Cols).copyFrom(block) })
+	m.mirrorUpper()
+	return m
+}
+
+// Mul sets y = x·S, so each row of y is S times that row of x.
+// It allocates only when x has more rows than ever before.
+func (s *Symmetric) Mul(y, x Matrix) {
+	if x.Cols != s.n || y.Cols != s.n || x.Rows != y.Rows {
+		panic("linalg: mismatched shapes in a symmetric product")
+	}
+	s.x, s.y = x, y
+	if x.Rows <= fewRows {
+		scaleRows(y, 0)
+	} else {
+		grow(&s.packed, s.count*s.size*s.width())
+		grow(&s.sums, s.count*s.size*s.width())
+		work.For(s.count, s.pack)
+	}
+	// Tile (i, j) adds to bands i and j. Tiles with the same i + j mod count share no
+	// band, so each such round runs in parallel, and every band is summed in one order.
+	for sum := range s.count {
+		s.round = s.round[:0]
+		for _, diagonal := range [2]bool{false, true} { // the larger tasks first
+			for i := range s.count {
+				if j := (sum - i + s.count) % s.count; i <= j && (i == j) == diagonal {
+					s.round = append(s.round, tileIndex{i, j})
+				}
+			}
+		}
+		work.For(len(s.round), s.apply)
+	}
+	if x.Rows > fewRows {
+		work.For(s.count, s.unpack)
+	}
+	s.x, s.y = Matrix{}, Matrix{}
+}
+
+// width is the number of vectors in the product, rounded up to whole SIMD registers.
+func (s *Symmetric) width() int { return roundUp(s.x.Rows, simd.Active.Lanes) }
+
+func (s *Symmetric) band(buffer []float64, i int) Matrix {
+	w := s.width()
+	return Matrix{roundUp(s.extent(i), simd.Active.TileRows), w, w, buffer[i*s.size*w:][:s.size*w]}
+}
+
+func (s *Symmetric) packBand(i int) {
+	packPanel(s.band(s.packed, i).Data, Transpose, s.x.View(0, i*s.size, s.x.Rows, s.extent(i)))
+	clear(s.band(s.sums, i).Data)
+}
+
+func (s *Symmetric) unpackBand(i int) {
+	s.y.View(0, i*s.size, s.y.Rows, s.extent(i)).transposeFrom(s.band(s.sums, i).View(0, 0, s.extent(i), s.y.Rows))
+}
+
+func (s *Symmetric) applyTile(task int) {
+	i, j := s.round[task].i, s.round[task].j
+	tile := s.tile(i, j)
+	if s.x.Rows <= fewRows {
+		const strip = 16 // rows, which stay in the first-level cache for the next vector
+		for r := 0; r < tile.Rows; r += strip {
+			part := tile.View(r, 0, min(strip, tile.Rows-r), tile.Cols)
+			for v := range s.x.Rows {
+				x, y := s.x.Row(v), s.y.Row(v)
+				if i == j {
+					addDots(y[i*s.size+r:], 1, part, x[j*s.size:][:tile.Cols])
+				} else {
+					bothWays(part, x[i*s.size+r:], y[i*s.size+r:], x[j*s.size:][:tile.Cols], y[j*s.size:][:tile.Cols])
+				}
+			}
+		}
+		return
+	}
+	w := packers.get()
+	defer packers.put(w)
+	w.timesPanel(Plain, 1, tile, s.band(s.packed, j).Data, 1, s.band(s.sums, i), noDiagonal)
+	if i != j {
+		w.timesPanel(Transpose, 1, tile, s.band(s.packed, i).Data, 1, s.band(s.sums, j), noDiagonal)
+	}
+}

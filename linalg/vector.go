@@ -1,0 +1,77 @@
+package linalg
+
+import (
+	"math"
+
+	"github.com/kere-go/kere/linalg/internal/simd"
+)
+
+// Dispatch names the instruction set in use: avx512, avx2, neon or generic.
+// The environment variable KERE_SIMD caps it.
+func Dispatch() string { return simd.Active.Name }
+
+// Dot returns Σ x[i]·y[i].
+func Dot(x, y []float64) float64 {
+	sameLength(x, y)
+	return simd.Dot(x, y)
+}
+
+// Axpy adds a·x to y.
+func Axpy(y []float64, a float64, x []float64) {
+	sameLength(x, y)
+	simd.Axpy(y, a, x)
+}
+
+// Exp sets dst[i] = exp(src[i]), within 2 ulp. dst may be src.
+func Exp(dst, src []float64) { ExpAbove(dst, src, math.Inf(-1)) }
+
+// ExpAbove sets dst[i] = exp(max(src[i], floor)). A floor keeps subnormal numbers,
+// which many CPUs multiply slowly, out of later arithmetic.
+func ExpAbove(dst, src []float64, floor float64) {
+	sameLength(dst, src)
+	simd.Exp(dst, src, floor)
+}
+
+func sameLength(x, y []float64) {
+	if len(x) != len(y) {
+		panic("linalg: vectors differ in length")
+	}
+}
+
+func scale(x []float64, by float64) {
+	for i := range x {
+		x[i] *= by
+	}
+}
+
+// addRows adds alpha·Σ x[i·inc]·(row i of a) to y.
+func addRows(y []float64, alpha float64, a Matrix, x []float64, inc int) {
+	if len(y) == 0 {
+		return
+	}
+	i := 0
+	for ; i+4 <= a.Rows; i += 4 {
+		simd.Axpy4(a.Data[i*a.Stride:], a.Stride, y, alpha*x[i*inc], alpha*x[(i+1)*inc], alpha*x[(i+2)*inc], alpha*x[(i+3)*inc])
+	}
+	for ; i < a.Rows; i++ {
+		simd.Axpy(y, alpha*x[i*inc], a.Row(i))
+	}
+}
+
+// addDots adds alpha·⟨row i of a, x⟩ to y[i].
+func addDots(y []float64, alpha float64, a Matrix, x []float64) {
+	if len(x) == 0 {
+		return
+	}
+	i := 0
+	for ; i+4 <= a.Rows; i += 4 {
+		s0, s1, s2, s3 := simd.Dot4(a.Data[i*a.Stride:], a.Stride, x)
+		y[i] += alpha * s0
+		y[i+1] += alpha * s1
+		y[i+2] += alpha * s2
+		y[i+3] += alpha * s3
+	}
+	for ; i < a.Rows; i++ {
+		y[i] += alpha * simd.Dot(x, a.Row(i))
+	}
+}
