@@ -158,9 +158,13 @@ func (s *pairSpace) rotate(blocks [2]*Matrix) bool {
 	if !jacobiSweep(s.both) {
 		return false
 	}
-	for i := range q.Rows { // small rotations round to a cosine of 1, and would stretch the rows
+	var keys [2 * b]float64
+	for i := range keys {
+		// Small rotations round to a cosine of 1, and would stretch the rows.
 		simd.Axpy(q.Row(i), (1-simd.Dot(q.Row(i), q.Row(i)))/2, q.Row(i))
+		keys[i] = -gram.At(i, i)
 	}
+	sortPairs(keys[:], q) // longest rows first, which saves sweeps
 	for to := range 2 {
 		for from := range 2 {
 			Gemm(Plain, Transpose, 1, *blocks[from], q.View(to*b, from*b, b, b), float64(from), s.next[to])

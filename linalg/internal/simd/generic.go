@@ -14,20 +14,9 @@ func tileGo(k int, a []float64, rs, cs int, b []float64, ldb int, c []float64, l
 	upper := a[:(k-1)*cs+1]
 	lower := a[rs:][:len(upper)]
 	for i, j := uint(0), 0; i < uint(len(upper)); i, j = i+uint(cs), j+ldb {
-		row := b[j : j+4 : j+4]
-		v := upper[i]
-		s00 += v * row[0]
-		s01 += v * row[1]
-		s02 += v * row[2]
-		s03 += v * row[3]
-		if i >= uint(len(lower)) { // never; the branch keeps the halves' products out of each other's registers
-			break
-		}
-		v = lower[i]
-		s10 += v * row[0]
-		s11 += v * row[1]
-		s12 += v * row[2]
-		s13 += v * row[3]
+		row, u, v := b[j:j+4:j+4], upper[i], lower[i]
+		s00, s01, s02, s03 = s00+u*row[0], s01+u*row[1], s02+u*row[2], s03+u*row[3]
+		s10, s11, s12, s13 = s10+v*row[0], s11+v*row[1], s12+v*row[2], s13+v*row[3]
 	}
 	storeRow(c, alpha*s00, alpha*s01, alpha*s02, alpha*s03, beta)
 	storeRow(c[ldc:], alpha*s10, alpha*s11, alpha*s12, alpha*s13, beta)
