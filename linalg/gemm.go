@@ -23,9 +23,9 @@ func Gemm(opA, opB Op, alpha float64, a, b Matrix, beta float64, c Matrix) {
 	multiply(product{opA: opA, opB: opB, alpha: alpha, beta: beta, a: a, b: b, c: c})
 }
 
-// Gram sets c = op(a)·op(a)ᵀ, in half the operations of Gemm.
-func Gram(op Op, a, c Matrix) {
-	multiply(product{opA: op, opB: !op, alpha: 1, a: a, b: a, c: c, upper: true})
+// AddGram adds op(a)·op(a)ᵀ to the symmetric matrix c, in half the operations of Gemm.
+func AddGram(op Op, a, c Matrix) {
+	multiply(product{opA: op, opB: !op, alpha: 1, beta: 1, a: a, b: a, c: c, upper: true})
 	c.mirrorUpper()
 }
 

@@ -96,7 +96,7 @@ func TestGramAndSymmetricProduct(t *testing.T) {
 	eachDispatch(t, func(t *testing.T, rng *rand.Rand) {
 		for _, n := range []int{0, 1, 5, 23, 24, 25, 96, 97, 201} {
 			a, gram := random(rng, n, 11), New(n, n)
-			Gram(Plain, a, gram)
+			AddGram(Plain, a, gram)
 			assertClose(t, "Gram", gram, naive(Plain, Transpose, a, a), 1e-12)
 			s := NewSymmetric(n)
 			s.Fill(func(block Matrix, i, j int) { block.copyFrom(gram.View(i, j, block.Rows, block.Cols)) })
@@ -112,7 +112,7 @@ func TestGramAndSymmetricProduct(t *testing.T) {
 
 func positiveDefinite(rng *rand.Rand, n int) Matrix {
 	a := New(n, n)
-	Gram(Plain, random(rng, n, 2*n), a)
+	AddGram(Plain, random(rng, n, 2*n), a)
 	return a
 }
 

@@ -1,0 +1,98 @@
+package cv
+
+import (
+	"context"
+	"math"
+
+	"github.com/kere-go/kere/path"
+)
+
+const (
+	calibrationTol   = 1e-5
+	calibrationSteps = 14
+	fewTailRows      = 20
+	// Taylor's identity divides by 1 − 2ω, so near 0.5 it magnifies every error.
+	nearMiddle = 0.1
+)
+
+// gaussianLevel returns the level whose expectile is the p-quantile of a normal law.
+func gaussianLevel(p float64) float64 {
+	z := math.Sqrt2 * math.Erfinv(2*p-1)
+	below := math.Exp(-z*z/2)/math.Sqrt(2*math.Pi) + z*p // E(z − Z)₊
+	if level := below / (2*below - z); level > 0 && level < 1 {
+		return min(max(level, 1e-7), 1-1e-7)
+	}
+	return min(max(p, 1e-7), 1-1e-7)
+}
+
+func logit(p float64) float64 { return math.Log(p / (1 - p)) }
+
+// calibrate moves each quantile's level, at its tuned σ² and λ, until the asked share
+// of the held-out rows falls below the curve.
+func (f *fitter) calibrate(ctx context.Context) error {
+	if len(f.Quantiles) == 0 {
+		return nil
+	}
+	f.meter.begin("calibrating", 0.4)
+	f.judge.observe = nil
+	var total, squares float64
+	for _, fold := range f.judge.folds {
+		for _, i := range fold.held {
+			total, squares = total+f.Weights[i], squares+f.Weights[i]*f.Weights[i]
+		}
+	}
+	rows := total * total / squares // Kish's effective number
+	for k, p := range f.Quantiles {
+		c, tail := f.curves[len(f.Levels)+k], min(p, 1-p)
+		se := math.Sqrt(p * (1 - p) / rows)
+		if err := f.findLevel(ctx, c, rows, max(0.5/rows, se/10)); err != nil {
+			return err
+		}
+		if tail*rows < fewTailRows {
+			f.warn("quantile %v: only about %.0f held-out rows lie in this tail, too few to calibrate it well", p, tail*rows)
+		}
+		if math.Abs(c.best.Below-p) > se+1/rows {
+			f.warn("quantile %v: no level puts that share of the held-out rows below the curve; the nearest puts %.4g", p, c.best.Below)
+		}
+		if c.shortfall = p != 0.5 && (c.level-0.5)*math.Copysign(1, p-0.5) >= nearMiddle; !c.shortfall {
+			f.warn("quantile %v: no shortfall, because its level %.3g is too near the middle for the identity that gives one", p, c.level)
+		}
+		f.meter.set(float64(k+1) / float64(len(f.Quantiles)))
+	}
+	return nil
+}
+
+// findLevel takes secant steps in logits, where coverage is nearly linear in the level,
+// and keeps the closest trial. Coverage is a step function, so it bisects if they misbehave.
+func (f *fitter) findLevel(ctx context.Context, c *curve, rows, closeEnough float64) error {
+	const limit = 16 // a level of 1e-7
+	miss := func(t *trial) float64 {
+		return logit(min(max(t.Below, 0.25/rows), 1-0.25/rows)) - logit(c.probability)
+	}
+	lo, hi, slope, last := -float64(limit), float64(limit), 0.7, c.best
+	for step := 0; step < calibrationSteps && math.Abs(c.best.Below-c.probability) > closeEnough; step++ {
+		at := logit(last.level)
+		if last.Below < c.probability {
+			lo = at
+		} else {
+			hi = at
+		}
+		next := at - min(max(miss(last)/slope, -2), 2)
+		if !(next > lo && next < hi) {
+			next = (lo + hi) / 2
+		}
+		t := &trial{Cell: Cell{Lambda: last.Lambda}, level: 1 / (1 + math.Exp(-next)), solutions: last.solutions}
+		if err := f.judge.run(ctx, last.Sigma2, calibrationTol, []*trial{t}); err != nil {
+			return err
+		}
+		if !t.Converged {
+			s := t.solutions[0]
+			return path.NotConverged{Level: t.level, Lambda: t.Lambda, Gap: s.Gap, Iterations: s.Iterations}
+		}
+		slope, last = min(max((miss(t)-miss(last))/(next-at), 0.2), 2), t
+		if math.Abs(t.Below-c.probability) < math.Abs(c.best.Below-c.probability) {
+			c.best, c.level = t, t.level
+		}
+	}
+	return nil
+}

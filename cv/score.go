@@ -1,0 +1,146 @@
+package cv
+
+import (
+	"context"
+	"math"
+
+	"github.com/kere-go/kere/linalg/work"
+	"github.com/kere-go/kere/mm"
+	"github.com/kere-go/kere/path"
+)
+
+// A Cell is the held-out score of one level at one (σ², λ).
+type Cell struct {
+	Sigma2 float64 `json:"sigma2"`
+	Lambda float64 `json:"lambda"`
+	// Loss is the weighted mean expectile loss of the held-out rows, and SE its standard
+	// error: across the folds, or across the rows if there is one fold.
+	Loss float64 `json:"loss"`
+	SE   float64 `json:"se"`
+	// Below is the weighted share of held-out rows below the curve.
+	Below float64 `json:"below"`
+	// Converged is false if a fold missed even the ranking tolerance. Such a cell cannot win.
+	Converged bool `json:"converged"`
+}
+
+// rankingTol is the relative gap at which cells are compared.
+var RankingTol = 1e-3
+
+// A judge scores cells on the folds of one sample.
+type judge struct {
+	system     *path.System
+	y, weights []float64
+	folds      []fold
+	observe    func(running int, gap float64) bool
+}
+
+// newJudge's system has a split for each fold and, if whole is set, a last one for all rows.
+func newJudge(sample *path.Sample, y, weights []float64, folds []fold, whole bool) *judge {
+	var splits [][]float64
+	for _, f := range folds {
+		splits = append(splits, f.train)
+	}
+	if whole {
+		splits = append(splits, weights)
+	}
+	return &judge{system: sample.System(splits...), y: y, weights: weights, folds: folds}
+}
+
+// A trial is a cell with its solutions, one a fold.
+type trial struct {
+	Cell
+	level     float64
+	solutions []mm.Solution // on entry to run, optional starts
+}
+
+// run scores trials that share a bandwidth, as one batch.
+func (j *judge) run(ctx context.Context, sigma2, tol float64, trials []*trial) error {
+	var problems []mm.Problem
+	for _, t := range trials {
+		for k := range j.folds {
+			p := mm.Problem{Level: t.level, Lambda: t.Lambda, Split: k}
+			if t.solutions != nil {
+				p.Start = &t.solutions[k]
+			}
+			problems = append(problems, p)
+		}
+	}
+	solutions, err := j.system.Solve(ctx, sigma2, problems, mm.Options{Tol: tol, Observe: j.observe})
+	if err != nil {
+		return err
+	}
+	var rough []*trial
+	tighter := tol
+	work.Scoring.Run(ctx, func() float64 {
+		for i, t := range trials {
+			t.Sigma2, t.solutions = sigma2, append([]mm.Solution(nil), solutions[i*len(j.folds):][:len(j.folds)]...)
+			j.score(t)
+			// On nearly noiseless data the penalty dominates the objective, and a gap
+			// that is small beside it can still be large beside the held-out loss.
+			if need := j.neededGap(t); t.Converged && t.solutions[0].Gap > 4*need && tol > 1e-9 {
+				rough, tighter = append(rough, t), min(tighter/4, max(need, 1e-9))
+			}
+			for k := range t.solutions {
+				t.solutions[k].Fitted = nil
+			}
+		}
+		return 6 * float64(len(problems)*len(j.folds[0].held))
+	})
+	if len(rough) > 0 {
+		return j.run(ctx, sigma2, max(tighter, 1e-9), rough)
+	}
+	return nil
+}
+
+func (j *judge) neededGap(t *trial) float64 {
+	total := 0.0
+	for _, v := range j.folds[0].train {
+		total += v
+	}
+	return RankingTol * t.Loss * total / t.solutions[0].Objective
+}
+
+func (j *judge) score(t *trial) {
+	t.Converged = true
+	for _, s := range t.solutions {
+		t.Converged = t.Converged && s.Converged
+	}
+	t.Loss, t.SE, t.Below = j.heldOut(t.level, func(fold, row int) float64 { return t.solutions[fold].Fitted[row] })
+}
+
+func (j *judge) heldOut(level float64, predict func(fold, row int) float64) (mean, se, below float64) {
+	// A part is what the standard error takes as independent: a fold, or a lone fold's row.
+	type part struct{ loss, weight float64 }
+	var parts []part
+	total := 0.0
+	for k, f := range j.folds {
+		for n, i := range f.held {
+			if n == 0 || len(j.folds) == 1 {
+				parts = append(parts, part{})
+			}
+			r, v, p := j.y[i]-predict(k, i), j.weights[i], &parts[len(parts)-1]
+			p.loss, p.weight, total = p.loss+v*mm.Loss(level, r), p.weight+v, total+v
+			if r < 0 {
+				below += v
+			}
+		}
+	}
+	for _, p := range parts {
+		mean += p.loss / total
+	}
+	for _, p := range parts {
+		se = math.Hypot(se, (p.loss-mean*p.weight)/total)
+	}
+	count := float64(len(parts))
+	return mean, se * math.Sqrt(count/max(count-1, 1)), below / total
+}
+
+// constantLoss is the held-out loss of each fold's sample expectile.
+func (j *judge) constantLoss(level float64) float64 {
+	constants := make([]float64, len(j.folds))
+	for k, f := range j.folds {
+		constants[k], _ = mm.Expectile(j.y, f.train, level) // the solver has checked these
+	}
+	loss, _, _ := j.heldOut(level, func(fold, _ int) float64 { return constants[fold] })
+	return loss
+}

@@ -1,0 +1,153 @@
+package cv
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/kere-go/kere/path"
+)
+
+// A landmark fit is tuned in stages: exactly on a subsample, then by a local descent with
+// landmarks on more rows, and last on all.
+const (
+	exactStageRows  = 4_000
+	middleStageRows = 100_000 // used if there are three times as many
+	enoughHeldOut   = 10_000  // rows to compare cells on, in the later stages
+)
+
+// tune finds the best cell for each curve.
+func (f *fitter) tune(ctx context.Context) error {
+	parts, err := newPartition(f.Weights, f.Options)
+	if err != nil {
+		return err
+	}
+	f.result.Folds = parts.folds
+	var s *search
+	if f.sample.Landmarks() == 0 {
+		f.meter.begin("tuning", 0.85)
+		s = f.newSearch(newJudge(f.sample, f.y, f.Weights, parts.lastFolds(f.Weights, math.MaxInt), false), nil)
+		err = s.run(ctx)
+		f.record(s, func(t *Tuning) *[]Cell { return &t.Cells })
+	} else {
+		s, err = f.tuneInStages(ctx, parts)
+	}
+	if err != nil {
+		return err
+	}
+	f.judge = s.judge
+	if err := f.choose(s); err != nil {
+		return err
+	}
+	if err := f.calibrate(ctx); err != nil {
+		return err
+	}
+	for _, c := range f.curves {
+		c.tuning.Best, c.tuning.ConstantLoss = c.best.Cell, f.judge.constantLoss(c.level)
+		f.result.Tunings = append(f.result.Tunings, c.tuning)
+	}
+	return nil
+}
+
+// newSearch gives each curve a bandwidth of its own. After an earlier search, it starts
+// from that one's result with one bandwidth for all, so that they share their landmarks.
+func (f *fitter) newSearch(j *judge, earlier *search) *search {
+	s := &search{lattice: f.lattice, judge: j, meter: f.meter}
+	for _, c := range f.curves {
+		s.teams = append(s.teams, team{{level: c.level, columns: map[int]map[int]*trial{}}})
+	}
+	if earlier == nil {
+		return s
+	}
+	all, mean := team(slices.Concat(s.teams...)), 0.0
+	earlier.eachTrack(func(k int, tm team, t *track) {
+		i := tm.bestSigma2()
+		all[k].hint = &place{i, t.bestLambda(i)}
+		mean += float64(i) / float64(len(all))
+	})
+	start := int(math.Round(mean))
+	s.teams, s.local, s.ceiling = []team{all}, &start, s.sigma2.hi
+	return s
+}
+
+// eachTrack goes through the tracks in the order of the curves.
+func (s *search) eachTrack(visit func(k int, tm team, t *track)) {
+	k := 0
+	for _, tm := range s.teams {
+		for _, t := range tm {
+			visit(k, tm, t)
+			k++
+		}
+	}
+}
+
+func (f *fitter) record(s *search, field func(*Tuning) *[]Cell) {
+	s.eachTrack(func(k int, _ team, t *track) { *field(&f.curves[k].tuning) = t.cells() })
+}
+
+func (f *fitter) tuneInStages(ctx context.Context, parts partition) (*search, error) {
+	onSubsample := func(count, held int, exact bool) *judge {
+		rows, thinned := parts.thin(count, f.Seed)
+		y, weights := make([]float64, len(rows)), make([]float64, len(rows))
+		for i, row := range rows {
+			y[i], weights[i] = f.y[row], f.Weights[row]
+		}
+		return newJudge(f.sample.Subset(rows, exact), y, weights, thinned.lastFolds(weights, held), false)
+	}
+	n := float64(len(f.y))
+	f.meter.begin("tuning", min(0.3, 8000/n))
+	s := f.newSearch(onSubsample(exactStageRows, math.MaxInt, true), nil)
+	if err := s.run(ctx); err != nil {
+		return nil, err
+	}
+	f.record(s, func(t *Tuning) *[]Cell { return &t.Cells })
+	if n >= 3*middleStageRows {
+		f.meter.begin("tuning", middleStageRows/n)
+		s = f.newSearch(onSubsample(middleStageRows, enoughHeldOut, false), s)
+		if err := s.run(ctx); err != nil {
+			return nil, err
+		}
+	}
+	f.meter.begin("confirming", 0.7)
+	s = f.newSearch(newJudge(f.sample, f.y, f.Weights, parts.lastFolds(f.Weights, enoughHeldOut), true), s)
+	if n >= 3*middleStageRows {
+		s.ceiling = *s.local // wider was worse with the same landmarks and fewer rows
+	}
+	if err := s.run(ctx); err != nil {
+		return nil, err
+	}
+	f.record(s, func(t *Tuning) *[]Cell { return &t.Confirmed })
+	return s, nil
+}
+
+// choose takes each curve's best cell, and warns of what may have kept a better one from it.
+func (f *fitter) choose(s *search) (err error) {
+	var notes []string
+	levels := map[string][]string{}
+	s.eachTrack(func(k int, tm team, t *track) {
+		c := f.curves[k]
+		if c.best = t.bestAt(tm.bestSigma2()); !c.best.Converged && err == nil {
+			err = fmt.Errorf("level %v did not converge in any cell of the cross-validation: raise the iteration limit or lambda", c.level)
+		}
+		own := s.edges(tm, t)
+		if slices.ContainsFunc(t.cells(), func(c Cell) bool { return !c.Converged }) {
+			own = append(own, "cells that did not converge were left out of the search")
+		}
+		for _, note := range own {
+			if levels[note] == nil {
+				notes = append(notes, note)
+			}
+			name := fmt.Sprint("level ", c.level)
+			if c.role == path.RoleQuantile {
+				name = fmt.Sprint("quantile ", c.probability)
+			}
+			levels[note] = append(levels[note], name)
+		}
+	})
+	for _, note := range notes {
+		f.warn("%s: %s", strings.Join(levels[note], ", "), note)
+	}
+	return err
+}

@@ -1,0 +1,219 @@
+package mm
+
+import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/linalg/work"
+)
+
+// A Kernel is a positive semi-definite matrix K, known by its products.
+// A *linalg.Symmetric is one.
+type Kernel interface {
+	// Mul sets dst = x·K.
+	Mul(dst, x linalg.Matrix)
+}
+
+// Dual minimises the dual objective ½αᵀKα − yᵀα + ½λ·Σ αᵢ²/(vᵢ·w(αᵢ)) subject to Σα = 0,
+// by conjugate directions. Its preconditioner is the majorise-minimise step on a
+// low-rank approximation of K. A Dual is not safe for concurrent use.
+type Dual struct {
+	splits   []split
+	inverses [][]float64 // 1/v, or 0 where v is
+	kernel   Kernel
+	ridge    lowRankRidge
+
+	// Workspace, one row a column, kept from call to call.
+	in, out, vectors linalg.Matrix
+}
+
+// NewDual returns a solver for y under each set of row weights. A nil set is all ones.
+// Call SetKernel before Solve.
+func NewDual(y []float64, weights ...[]float64) (*Dual, error) {
+	if len(weights) == 0 {
+		weights = [][]float64{nil}
+	}
+	d := new(Dual)
+	for _, set := range weights {
+		if err := CheckData(y, set); err != nil {
+			return nil, err
+		}
+		s, inverse := newSplit(y, set), make([]float64, len(y))
+		for i, v := range s.weights {
+			if v > 0 {
+				inverse[i] = 1 / v
+			}
+		}
+		d.splits, d.inverses = append(d.splits, s), append(d.inverses, inverse)
+	}
+	return d, nil
+}
+
+// SetKernel gives the solver K and its approximation. The approximation affects the
+// number of iterations, and not the answer.
+func (d *Dual) SetKernel(ctx context.Context, k Kernel, approximation LowRank) error {
+	d.kernel = nil
+	if err := d.ridge.prepare(ctx, approximation, d.splits); err != nil {
+		return err
+	}
+	d.kernel = k
+	return nil
+}
+
+// Solve returns a solution for each problem. Its iterations allocate nothing.
+func (d *Dual) Solve(ctx context.Context, problems []Problem, o Options) ([]Solution, error) {
+	if d.kernel == nil {
+		return nil, errors.New("the solver has no kernel matrix")
+	}
+	n := len(d.splits[0].y)
+	if err := checkProblems(problems, len(d.splits), n, o); err != nil {
+		return nil, err
+	}
+	solutions := make([]Solution, len(problems))
+	for from, size := 0, batchSize(len(problems), n); from < len(problems); from += size {
+		to := min(from+size, len(problems))
+		if err := d.solveBatch(ctx, problems[from:to], solutions[from:to], o); err != nil {
+			return nil, err
+		}
+	}
+	for i, p := range problems {
+		s := &solutions[i]
+		s.Intercept += d.splits[p.Split].mean
+		for j := range s.Fitted {
+			s.Fitted[j] += s.Intercept
+		}
+	}
+	return solutions, nil
+}
+
+// dualState is what a column keeps beyond the common state. While it runs, Fitted is Kα.
+type dualState struct {
+	loading    bool    // the product under way is Kα itself
+	checkedGap float64 // the gap when Kα was last recomputed to confirm convergence
+}
+
+func (d *Dual) solveBatch(ctx context.Context, problems []Problem, solutions []Solution, o Options) error {
+	n := len(d.splits[0].y)
+	vectors := top(&d.vectors, 3*len(problems), n)
+	columns, warm := make([]*column, len(problems)), false
+	for i, p := range problems {
+		solutions[i] = Solution{Coef: make([]float64, n), Fitted: make([]float64, n)}
+		c := newColumn(p, &solutions[i])
+		c.gradient, c.step, c.direction = vectors.Row(3*i), vectors.Row(3*i+1), vectors.Row(3*i+2)
+		c.dualState = dualState{loading: true, checkedGap: math.Inf(1)}
+		if columns[i] = &c; p.Start != nil {
+			warm = true
+			copy(c.Coef, p.Start.Coef)
+		}
+	}
+	// The preconditioner takes each split's columns as one block.
+	slices.SortStableFunc(columns, func(a, b *column) int { return a.Split - b.Split })
+	in, out := top(&d.in, len(columns), n), top(&d.out, len(columns), n)
+	for i, c := range columns {
+		d.makeFeasible(c)
+		copy(in.Row(i), c.Coef)
+		clear(out.Row(i))
+	}
+	if warm {
+		d.kernel.Mul(out, in)
+	}
+	advance := func(i int) { d.advance(columns[i], out.Row(i), in.Row(i), o) }
+	turn := func(i int) { d.turn(columns[i], out.Row(i), in.Row(i)) }
+	for {
+		work.For(len(columns), advance)
+		var err error
+		if columns, err = retire(ctx, columns, in, o); len(columns) == 0 || err != nil {
+			return err
+		}
+		in, out = in.View(0, 0, len(columns), n), out.View(0, 0, len(columns), n)
+		d.ridge.fit(out, in, columns)
+		work.For(len(columns), turn)
+		d.kernel.Mul(out, in)
+	}
+}
+
+// makeFeasible zeroes α where the weights are zero, and shifts it to sum to zero.
+func (d *Dual) makeFeasible(c *column) {
+	s, sum := &d.splits[c.Split], 0.0
+	for i, v := range s.weights {
+		if v == 0 {
+			c.Coef[i] = 0
+		}
+		sum += c.Coef[i]
+	}
+	linalg.Axpy(c.Coef, -sum/s.total, s.weights)
+}
+
+// advance moves along the direction, given its product with K, and judges the new point.
+// It leaves the weighted gradient in weighted.
+func (d *Dual) advance(c *column, product, weighted []float64, o Options) {
+	if c.loading {
+		copy(c.Fitted, product)
+	} else {
+		curvature := max(linalg.Dot(c.direction, product), 0)
+		t := lineSearch(c.slope/c.Lambda, curvature/c.Lambda, &c.inverse, d.inverses[c.Split], c.Coef, c.direction)
+		linalg.Axpy(c.Coef, t, c.direction)
+		linalg.Axpy(c.Fitted, t, product)
+		c.Iterations++
+	}
+	objective, gap := d.measure(c, weighted)
+	c.judge(objective, gap, o)
+	// Kα is updated, not recomputed, so it drifts. A tight gap is confirmed on a fresh one.
+	switch {
+	case c.loading:
+		c.loading = false
+		if !c.done && c.Gap > c.checkedGap/2 {
+			c.stall(o)
+		}
+		if c.Iterations > 0 {
+			c.checkedGap = c.Gap
+		}
+	case c.Converged && o.Tol < 1e-6:
+		c.loading, c.done, c.Converged = true, false, false
+	}
+}
+
+// measure sets the intercept and the gradient, and returns the objective and the gap.
+func (d *Dual) measure(c *column, weighted []float64) (objective, gap float64) {
+	s, n := &d.splits[c.Split], len(c.Coef)
+	y, weights, inverses := s.y[:n], s.weights[:n], d.inverses[c.Split][:n]
+	fitted, gradient, weighted := c.Fitted[:n], c.gradient[:n], weighted[:n]
+	w, inverse, lambda := &c.w, &c.inverse, c.Lambda
+	var sum, total float64
+	for i, a := range c.Coef {
+		g := fitted[i] - y[i] + lambda*a*inverses[i]*inverse.of(a)
+		weight := weights[i] * w.of(a)
+		gradient[i], sum, total = g, sum+weight*g, total+weight
+	}
+	intercept, mean := -sum/total, linalg.Dot(weights, gradient)/s.total
+	for i, a := range c.Coef {
+		r := y[i] - intercept - fitted[i]
+		objective += weights[i] * w.of(r) * r * r
+		gap += weights[i] * rowGap(w, inverse, r, lambda*a*inverses[i])
+		gradient[i] -= mean
+		weighted[i] = weights[i] * gradient[i]
+	}
+	c.Intercept = intercept
+	return objective + lambda*linalg.Dot(c.Coef, fitted), gap
+}
+
+// turn chooses the next direction and writes it to next. The step is what is left of
+// the gradient after a ridge fit to it: (K + cV⁻¹)⁻¹g by Woodbury's identity.
+func (d *Dual) turn(c *column, ridgeFit, next []float64) {
+	if c.loading {
+		copy(next, c.Coef)
+		c.product = 0
+		return
+	}
+	s, n := &d.splits[c.Split], len(next)
+	linalg.Axpy(ridgeFit, -1, c.gradient)
+	mean, scale := linalg.Dot(s.weights, ridgeFit)/s.total, 1/d.ridge.penalty(c)
+	for i, v := range s.weights[:n] {
+		next[i] = v * (mean - ridgeFit[i]) * scale
+	}
+	c.conjugate(next)
+	copy(next, c.direction)
+}

@@ -1,0 +1,188 @@
+package mm
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/linalg/work"
+)
+
+// Features is a rows × size matrix Φ with K = ΦΦᵀ, known by its products.
+type Features interface {
+	// Mul sets dst = coef·Φᵀ: the values, on every row, of each row of coefficients.
+	Mul(dst, coef linalg.Matrix)
+	// MulTransposed sets dst = u·Φ.
+	MulTransposed(dst, u linalg.Matrix)
+}
+
+// An Eigenbasis is features that are orthogonal under the row weights V. With
+// V^½·K·V^½ = U·D·Uᵀ, they are Φ = V^−½·U·D^½.
+//
+// Values and Sums may both be estimated from one sample of the rows. The accelerated
+// solver then takes more iterations to the same answer.
+type Eigenbasis struct {
+	Features
+	Values []float64 // the diagonal of ΦᵀVΦ
+	Sums   []float64 // ΦᵀV·1
+}
+
+// Primal minimises Σ vᵢ·φ(yᵢ − α₀ − (Φβ)ᵢ) + λ‖β‖². In an eigenbasis, a majorise-minimise
+// step is a division, for any λ. A Primal is not safe for concurrent use.
+type Primal struct {
+	// Plain selects the paper's Algorithm 1, which takes each step as it is. Otherwise
+	// the step preconditions conjugate directions.
+	Plain bool
+
+	basis Eigenbasis
+	split
+	means       []float64     // of the features; the solver centres them, which frees the intercept
+	rows, coefs linalg.Matrix // workspace
+}
+
+// NewPrimal returns a solver for y under the row weights; nil weights are all ones.
+func NewPrimal(y, weights []float64, basis Eigenbasis) (*Primal, error) {
+	if err := CheckData(y, weights); err != nil {
+		return nil, err
+	}
+	if len(basis.Sums) != len(basis.Values) {
+		return nil, fmt.Errorf("the eigenbasis has %d values and %d sums", len(basis.Values), len(basis.Sums))
+	}
+	p := &Primal{basis: basis, split: newSplit(y, weights), means: make([]float64, len(basis.Values))}
+	basis.MulTransposed(rowOf(p.means), rowOf(p.weights))
+	for j := range p.means {
+		p.means[j] /= p.total
+	}
+	return p, nil
+}
+
+// Solve returns a solution for each problem. Its iterations allocate nothing.
+func (p *Primal) Solve(ctx context.Context, problems []Problem, o Options) ([]Solution, error) {
+	if err := checkProblems(problems, 1, len(p.means), o); err != nil {
+		return nil, err
+	}
+	solutions := make([]Solution, len(problems))
+	for from, size := 0, batchSize(len(problems), len(p.y)); from < len(problems); from += size {
+		to := min(from+size, len(problems))
+		if err := p.solveBatch(ctx, problems[from:to], solutions[from:to], o); err != nil {
+			return nil, err
+		}
+	}
+	for i := range solutions {
+		s := &solutions[i]
+		s.Intercept += p.mean - linalg.Dot(p.means, s.Coef)
+		for j, r := range s.Fitted {
+			s.Fitted[j] = p.mean + (p.y[j] - r)
+		}
+	}
+	return solutions, nil
+}
+
+// While a column runs, Fitted holds its residuals, Intercept goes with centred y and
+// features, and its three vectors have the intercept's element last.
+func (p *Primal) solveBatch(ctx context.Context, problems []Problem, solutions []Solution, o Options) error {
+	n, k := len(p.y), len(p.means)
+	rows, coefs := top(&p.rows, len(problems), n), top(&p.coefs, len(problems), k+1)
+	columns, vectors, warm := make([]*column, len(problems)), linalg.New(3*len(problems), k+1), false
+	for i, problem := range problems {
+		solutions[i] = Solution{Coef: make([]float64, k), Fitted: make([]float64, n)}
+		c := newColumn(problem, &solutions[i])
+		c.gradient, c.step, c.direction = vectors.Row(3*i), vectors.Row(3*i+1), vectors.Row(3*i+2)
+		if columns[i] = &c; problem.Start != nil {
+			warm = true
+			copy(c.direction, problem.Start.Coef)
+			c.direction[k] = problem.Start.Intercept - p.mean + linalg.Dot(p.means, problem.Start.Coef)
+		}
+		copy(c.Fitted, p.y)
+		copy(coefs.Row(i), c.direction)
+		clear(rows.Row(i))
+	}
+	if warm {
+		p.basis.Mul(rows, coefs.View(0, 0, len(columns), k))
+	}
+	starting := true
+	advance := func(i int) { p.advance(columns[i], rows.Row(i), starting) }
+	turn := func(i int) { p.turn(columns[i], coefs.Row(i), o) }
+	for ; ; starting = false {
+		work.For(len(columns), advance)
+		p.basis.MulTransposed(coefs.View(0, 0, len(columns), k), rows)
+		work.For(len(columns), turn)
+		var err error
+		if columns, err = retire(ctx, columns, coefs, o); len(columns) == 0 || err != nil {
+			return err
+		}
+		rows = rows.View(0, 0, len(columns), n)
+		p.basis.Mul(rows, coefs.View(0, 0, len(columns), k))
+	}
+}
+
+// advance moves along the direction, given its values on the rows, and overwrites those
+// with the weighted residuals u = v·w(r)·r.
+func (p *Primal) advance(c *column, values []float64, starting bool) {
+	k, r := len(c.Coef), c.Fitted
+	direction := c.direction[:k]
+	shift := linalg.Dot(p.means, direction) - c.direction[k]
+	for i, v := range values {
+		values[i] = shift - v // the change in r
+	}
+	t := 1.0
+	if !starting {
+		c.Iterations++
+		if !p.Plain {
+			t = lineSearch(c.slope, c.Lambda*linalg.Dot(direction, direction), &c.w, p.weights, r, values)
+		}
+	}
+	linalg.Axpy(c.Coef, t, direction)
+	linalg.Axpy(r, t, values)
+	c.Intercept += t * c.direction[k]
+	sum := 0.0
+	for i, v := range p.weights {
+		values[i] = v * c.w.of(r[i]) * r[i]
+		sum += values[i]
+	}
+	c.gradient[k] = -sum
+}
+
+// turn judges the point, given Φᵀu in next, and overwrites that with the next direction.
+// The dual point of the gap is u, shifted to sum to zero, over λ.
+func (p *Primal) turn(c *column, next []float64, o Options) {
+	k := len(c.Coef)
+	gradient, excess := c.gradient[:k], -c.gradient[k]
+	for j, beta := range c.Coef {
+		gradient[j] = c.Lambda*beta - (next[j] - excess*p.means[j])
+	}
+	objective, gap := c.Lambda*linalg.Dot(c.Coef, c.Coef), linalg.Dot(gradient, gradient)/c.Lambda
+	shift := excess / p.total
+	for i, r := range c.Fitted {
+		u := c.w.of(r) * r
+		objective += p.weights[i] * u * r
+		gap += p.weights[i] * rowGap(&c.w, &c.inverse, r, u-shift)
+	}
+	if c.judge(objective, gap, o); c.done {
+		return
+	}
+	curvature := c.typicalWeight()
+	if p.Plain {
+		curvature, c.product = max(c.w[0], c.w[1]), 0
+	}
+	p.ridgeStep(next, c.gradient, curvature, c.Lambda)
+	c.conjugate(next)
+	copy(next, c.direction)
+}
+
+// ridgeStep solves (m·G + λI)·step = gradient. Centring makes the features' Gram matrix
+// G = diag(Values) − Sums·Sumsᵀ/total, which Sherman and Morrison's formula inverts.
+func (p *Primal) ridgeStep(step, gradient []float64, m, lambda float64) {
+	values, sums := p.basis.Values, p.basis.Sums
+	var along, own float64
+	for j, value := range values {
+		step[j] = 1 / (m*value + lambda)
+		along += sums[j] * step[j] * gradient[j]
+		own += sums[j] * step[j] * sums[j]
+	}
+	along /= max(p.total/m-own, 1e-13*p.total/m)
+	for j := range values {
+		step[j] *= gradient[j] + along*sums[j]
+	}
+	step[len(values)] = gradient[len(values)] / (m * p.total)
+}

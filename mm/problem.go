@@ -1,0 +1,213 @@
+// Package mm solves kernel expectile regression,
+//
+//	minimise Σ vᵢ·φ(yᵢ − α₀ − (Kα)ᵢ) + λ·αᵀKα,
+//
+// for a batch of levels, penalties and row weights v on one kernel matrix. The problems
+// of a batch advance together, as the rows of one matrix product, and each leaves when
+// its duality gap is small enough.
+//
+// Primal works in an eigenbasis of K, by the majorise-minimise algorithm of Yang, Zhang
+// and Zou or its conjugate-direction acceleration. Dual needs only products with K and
+// a low-rank factor of it. Most programs want package cv or path instead.
+package mm
+
+import (
+	"context"
+	"fmt"
+	"math"
+
+	"github.com/kere-go/kere/linalg"
+)
+
+// A Problem is one member of a batch.
+type Problem struct {
+	Level, Lambda float64
+	// Split is the index of the row weights, for a solver that has several sets.
+	Split int
+	// Start is an optional first guess in the same solver's coordinates. Only its Coef
+	// and Intercept are read.
+	Start *Solution
+}
+
+// A Solution is where the solver stopped. Check Converged.
+type Solution struct {
+	Coef      []float64 // α from Dual, the features' coefficients from Primal
+	Intercept float64
+	Fitted    []float64 // for every row, those of zero weight too
+	Objective float64
+	// Gap is the duality gap over the objective. It bounds the relative distance from
+	// Objective to the optimum.
+	Gap        float64
+	Iterations int
+	Converged  bool
+}
+
+// Options say when to stop.
+type Options struct {
+	// Tol is the gap to reach. The default aims at 1e-13, and accepts 1e-9 where rounding
+	// error stops the gap from falling.
+	Tol float64
+	// MaxIter limits the iterations of each problem; default 100,000.
+	MaxIter int
+	// Observe, if set, is called before each iteration with the number of problems still
+	// running and their largest gap. If it returns false, they stop where they are.
+	Observe func(running int, gap float64) bool
+}
+
+const (
+	defaultTol    = 1e-13
+	roundingTol   = 1e-9
+	defaultIter   = 100_000
+	stalledAfter  = 1000 // iterations without a better gap
+	batchBytes    = 24 << 20
+	smallestBatch = 16
+)
+
+// Check returns an error for a limit that is out of range.
+func (o Options) Check() error {
+	if !(o.Tol >= 0 && o.Tol < 1) {
+		return fmt.Errorf("the tolerance is %v; it must be between 0 and 1", o.Tol)
+	}
+	if o.MaxIter < 0 {
+		return fmt.Errorf("the iteration limit is %d; it must be positive", o.MaxIter)
+	}
+	return nil
+}
+
+// CheckLambda returns an error unless the penalty is positive and finite.
+func CheckLambda(lambda float64) error {
+	if !(lambda >= 1e-200 && lambda <= 1e200) {
+		return fmt.Errorf("lambda is %v; it must be positive and finite (1e-200 to 1e200)", lambda)
+	}
+	return nil
+}
+
+func checkProblems(problems []Problem, splits, coefs int, o Options) error {
+	for _, p := range problems {
+		if err := CheckLevel(p.Level); err != nil {
+			return err
+		}
+		if err := CheckLambda(p.Lambda); err != nil {
+			return err
+		}
+		if p.Split < 0 || p.Split >= splits {
+			return fmt.Errorf("split %d is not one of the solver's %d", p.Split, splits)
+		}
+		if p.Start != nil && len(p.Start.Coef) != coefs {
+			return fmt.Errorf("a start has %d coefficients, not %d", len(p.Start.Coef), coefs)
+		}
+	}
+	return o.Check()
+}
+
+// A column is one problem while it runs.
+type column struct {
+	Problem
+	*Solution
+	w, inverse sided
+
+	// Conjugate directions.
+	gradient, step, direction []float64 // step is the preconditioned gradient
+	product                   float64   // gradient·step
+	slope                     float64   // gradient·direction
+
+	dualState
+
+	bestGap float64
+	bestAt  int
+	done    bool
+}
+
+func newColumn(p Problem, s *Solution) column {
+	return column{
+		Problem: p, Solution: s, w: *lossWeights(p.Level), inverse: sided{1 / p.Level, 1 / (1 - p.Level)},
+		bestGap: math.Inf(1),
+	}
+}
+
+// typicalWeight stands in for w(r) in a preconditioner. The geometric mean is off by the
+// same factor on either side.
+func (c *column) typicalWeight() float64 { return math.Sqrt(c.w[0] * c.w[1]) }
+
+// conjugate turns the direction by the Polak-Ribière rule, given the next step.
+// It restarts when that would not descend.
+func (c *column) conjugate(step []float64) {
+	product := linalg.Dot(c.gradient, step)
+	beta := (product - linalg.Dot(c.gradient, c.step)) / c.product
+	c.slope = beta*linalg.Dot(c.gradient, c.direction) - product
+	if !(c.product > 0 && beta > 0 && c.slope < 0) {
+		beta, c.slope = 0, -product
+		clear(c.direction)
+	}
+	for i, v := range step {
+		c.direction[i] = beta*c.direction[i] - v
+	}
+	copy(c.step, step)
+	c.product = product
+}
+
+// judge records the objective and the absolute gap, and decides whether to stop.
+func (c *column) judge(objective, gap float64, o Options) {
+	c.Objective, c.Gap = objective, 0
+	if gap != 0 {
+		c.Gap = math.Abs(gap / objective)
+	}
+	if c.Gap < c.bestGap {
+		c.bestGap, c.bestAt = c.Gap, c.Iterations
+	}
+	tol, limit := o.Tol, o.MaxIter
+	if tol == 0 {
+		tol = defaultTol
+	}
+	if limit == 0 {
+		limit = defaultIter
+	}
+	c.Converged = c.Gap <= tol
+	c.done = c.Converged || c.Iterations >= limit || math.IsNaN(c.Gap)
+	if !c.done && c.bestGap < 1e-6 && c.Iterations-c.bestAt > stalledAfter {
+		c.stall(o)
+	}
+}
+
+// stall ends a column whose gap rounding error keeps from falling.
+func (c *column) stall(o Options) {
+	c.done, c.Converged = true, o.Tol == 0 && c.Gap <= roundingTol
+}
+
+// retire drops finished columns, moving the others' rows of m up with them. It drops
+// all if the observer says so.
+func retire(ctx context.Context, columns []*column, m linalg.Matrix, o Options) ([]*column, error) {
+	kept, worst := 0, 0.0
+	for i, c := range columns {
+		if math.IsNaN(c.Gap) && ctx.Err() == nil {
+			return nil, fmt.Errorf("the arithmetic overflowed at level %v and lambda %v: rescale the data, or raise lambda", c.Level, c.Lambda)
+		}
+		if c.done {
+			continue
+		}
+		if kept != i {
+			columns[kept] = c
+			copy(m.Row(kept), m.Row(i))
+		}
+		kept, worst = kept+1, max(worst, c.Gap)
+	}
+	if kept > 0 && o.Observe != nil && !o.Observe(kept, worst) {
+		kept = 0
+	}
+	return columns[:kept], ctx.Err()
+}
+
+// batchSize divides the problems into equal batches whose vectors fit a modest memory.
+func batchSize(problems, n int) int {
+	most := min(max(batchBytes/(8*8*n), smallestBatch), 192)
+	batches := max((problems+most-1)/most, 1)
+	return max((problems+batches-1)/batches, 1)
+}
+
+// top returns the first rows of a workspace, which it grows if need be.
+func top(m *linalg.Matrix, rows, cols int) linalg.Matrix {
+	if len(m.Data) < rows*cols {
+		*m = linalg.New(rows, cols)
+	}
+	return linalg.Matrix{Rows: rows, Cols: cols, Stride: cols, Data: m.Data}
+}

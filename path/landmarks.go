@@ -1,0 +1,246 @@
+package path
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/kere-go/kere/kernelmat"
+	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/linalg/work"
+	"github.com/kere-go/kere/mm"
+)
+
+// streamedTol is the default gap when every iteration recomputes the kernel. It leaves
+// an error far below that of the landmarks themselves.
+const streamedTol = 1e-7
+
+// poolSize is the number of random rows from which landmarks are chosen, and on which
+// the preconditioner is estimated.
+func poolSize(landmarks int) int { return max(PoolK*landmarks, 10_000) }
+
+var PoolK = 5
+
+// A landmarkBasis spans the functions Σ αⱼK(·, landmarkⱼ). With RᵀR the landmarks' kernel
+// matrix, the features R⁻ᵀk(x) turn the penalty into ‖β‖². As in Falkon (Rudi, Carratino
+// and Rosasco), their Gram matrix on a subsample preconditions the fit on all rows.
+type landmarkBasis struct {
+	sigma2   float64
+	rows     linalg.Matrix
+	indices  []int // of the rows in the sample
+	basis    *kernelmat.Basis
+	triangle linalg.Matrix // R
+	features linalg.Matrix // of all rows, if they were all in the pool
+	spectrum spectrum
+}
+
+// A spectrum is the eigen-decomposition of the features' Gram matrix under some weights.
+type spectrum struct {
+	values, sums []float64
+	rotation     linalg.Matrix // the eigenvectors, as rows
+	total        float64       // of the weights
+}
+
+func newSpectrum(ctx context.Context, gram linalg.Matrix, sums []float64, total float64, method linalg.EigenMethod) (spectrum, error) {
+	values, rotation, err := linalg.Eigen(ctx, gram, method)
+	if err != nil {
+		return spectrum{}, err
+	}
+	for i, v := range values {
+		values[i] = max(v, 0)
+	}
+	return spectrum{values, times(linalg.Plain, rotation, sums), rotation, total}, nil
+}
+
+func spectrumOf(ctx context.Context, features linalg.Matrix, weights []float64, method linalg.EigenMethod) (spectrum, error) {
+	return newSpectrum(ctx, mm.WeightedGram(ctx, features, weights), times(linalg.Plain, features, weights), sum(weights), method)
+}
+
+func sum(values []float64) (total float64) {
+	for _, v := range values {
+		total += v
+	}
+	return total
+}
+
+// landmarksAt returns the landmarks for a bandwidth, and moves them to the front of
+// those that the sample remembers.
+func (s *Sample) landmarksAt(ctx context.Context, sigma2 float64) (l *landmarkBasis, err error) {
+	if i := slices.IndexFunc(s.recent, func(l *landmarkBasis) bool { return l.sigma2 == sigma2 }); i >= 0 {
+		s.recent[0], s.recent[i] = s.recent[i], s.recent[0]
+		return s.recent[0], nil
+	}
+	// A search ends one step past its best bandwidth, so one more is worth keeping.
+	if len(s.recent) > 0 && s.recent[0].features.Data == nil {
+		s.recent = []*landmarkBasis{s.recent[0]}
+	} else {
+		s.recent = nil
+	}
+	work.Decomposition.Run(ctx, func() float64 {
+		if l, err = s.chooseLandmarks(ctx, sigma2); err != nil {
+			return 0
+		}
+		m := float64(l.rows.Rows)
+		return 2*m*m*float64(min(poolSize(s.plan.landmarks), len(s.y))) + 14*m*m*m/3
+	})
+	if err == nil {
+		s.recent = slices.Insert(s.recent, 0, l)
+	}
+	return l, err
+}
+
+func (s *Sample) chooseLandmarks(ctx context.Context, sigma2 float64) (*landmarkBasis, error) {
+	pool, weights, whole := s.x, s.weights, len(s.y) <= poolSize(s.plan.landmarks)
+	var rows []int
+	if !whole {
+		rows = s.randomRows(poolSize(s.plan.landmarks), 3)
+		pool, weights = s.x.Pick(rows), pick(s.weights, rows)
+	}
+	basis, err := s.basis(sigma2, pool)
+	if err != nil {
+		return nil, err
+	}
+	factor, err := basis.Factor(weights, s.seed)
+	if err != nil {
+		return nil, err
+	}
+	if err := factor.Grow(ctx, s.plan.landmarks); err != nil {
+		return nil, err
+	}
+	if factor.Indefinite {
+		return nil, fmt.Errorf("the %s kernel is indefinite on this data, which landmarks cannot fit: choose another kernel, or an exact fit (--landmarks 0)", s.kernel.Kind)
+	}
+	l := &landmarkBasis{sigma2: sigma2, rows: pool.Pick(factor.Pivots), triangle: factor.Columns(factor.Pivots)}
+	l.indices = slices.Clone(factor.Pivots)
+	for i := 0; !whole && i < len(l.indices); i++ {
+		l.indices[i] = rows[l.indices[i]]
+	}
+	if l.basis, err = s.basis(sigma2, l.rows); err != nil {
+		return nil, err
+	}
+	if whole {
+		l.features = factor.F
+	} else {
+		// A landmark is far more like itself than like other rows, so it stands for itself alone.
+		own := sum(pick(weights, factor.Pivots))
+		scale := (sum(s.weights) - own) / max(sum(weights)-own, 1e-9*own)
+		if LM == 1 {
+			scale = sum(s.weights) / sum(weights)
+		}
+		for i := range weights {
+			weights[i] *= scale
+		}
+		for _, pivot := range factor.Pivots {
+			if LM == 0 {
+				weights[pivot] /= scale
+			}
+		}
+	}
+	l.spectrum, err = spectrumOf(ctx, factor.F, weights, s.solver.Eigen)
+	return l, err
+}
+
+var LM int
+
+// exactSpectrum passes over all rows. The unaccelerated algorithm needs it: with an
+// estimate, its steps need not descend.
+func (s *Sample) exactSpectrum(ctx context.Context, l *landmarkBasis, weights []float64) (spectrum, error) {
+	const chunk = 2048
+	m := l.rows.Rows
+	gram, sums := linalg.New(m, m), make([]float64, m)
+	for from := 0; from < len(weights) && ctx.Err() == nil; from += chunk {
+		part := weights[from:min(from+chunk, len(weights))]
+		k := linalg.New(len(part), m)
+		l.basis.Cross(k, s.x.View(from, 0, len(part), s.x.Cols))
+		features := k.Transposed()
+		linalg.SolveUpper(linalg.Transpose, l.triangle, features)
+		linalg.Axpy(gram.Data, 1, mm.WeightedGram(ctx, features, part).Data)
+		linalg.Axpy(sums, 1, times(linalg.Plain, features, part))
+	}
+	return newSpectrum(ctx, gram, sums, sum(weights), s.solver.Eigen)
+}
+
+func (s *Sample) landmarkRoute(ctx context.Context, sigma2 float64, weights []float64) (*primalRoute, error) {
+	l, err := s.landmarksAt(ctx, sigma2)
+	if err != nil {
+		return nil, err
+	}
+	spec := l.spectrum
+	if s.solver.Method == MethodMM {
+		work.Decomposition.Run(ctx, func() float64 {
+			spec, err = s.exactSpectrum(ctx, l, weights)
+			return 2 * math.Pow(float64(l.rows.Rows), 2) * float64(len(weights))
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return s.routeOver(ctx, l, spec, weights)
+}
+
+// lowRankRoute returns nil if the kernel matrix is not of low rank.
+func (s *Sample) lowRankRoute(ctx context.Context, e *exactKernel, weights []float64) (route *primalRoute, err error) {
+	f, l := e.factor, new(landmarkBasis)
+	work.Decomposition.Run(ctx, func() float64 {
+		if err = f.Grow(ctx, max(startingRank(e.distinct.Rows), s.features+1)); err == nil && f.Complete() {
+			l.rows, l.triangle, l.features = e.distinct.Pick(f.Pivots), f.Columns(f.Pivots), f.Columns(e.group)
+			l.spectrum, err = spectrumOf(ctx, l.features, weights, s.solver.Eigen)
+		}
+		return 2 * math.Pow(float64(f.F.Rows), 2) * float64(len(weights))
+	})
+	if err != nil || !f.Complete() {
+		return nil, err
+	}
+	if route, err = s.routeOver(ctx, l, l.spectrum, weights); err != nil {
+		return nil, err
+	}
+	// An exact fit has one α a row; here all but the landmarks' are zero.
+	toLandmarks := route.toAlpha
+	route.alphas = len(weights)
+	route.toBeta = func(alpha []float64) []float64 {
+		return times(linalg.Plain, l.spectrum.rotation, times(linalg.Plain, l.features, alpha))
+	}
+	route.toAlpha = func(problems []mm.Problem, solutions []mm.Solution) {
+		toLandmarks(problems, solutions)
+		for i := range solutions {
+			alpha := make([]float64, len(weights))
+			for j, pivot := range f.Pivots {
+				alpha[slices.Index(e.group, pivot)] = solutions[i].Coef[j]
+			}
+			solutions[i].Coef = alpha
+		}
+	}
+	return route, nil
+}
+
+func (s *Sample) routeOver(ctx context.Context, l *landmarkBasis, spec spectrum, weights []float64) (route *primalRoute, err error) {
+	m, n := l.rows.Rows, float64(len(weights))
+	features := &landmarkFeatures{ctx: ctx, landmarkBasis: l, x: s.x, rotation: spec.rotation}
+	basis := mm.Eigenbasis{Features: features, Values: make([]float64, m), Sums: make([]float64, m)}
+	linalg.Axpy(basis.Values, sum(weights)/spec.total, spec.values)
+	linalg.Axpy(basis.Sums, sum(weights)/spec.total, spec.sums)
+	route = &primalRoute{alphas: m, flops: 4 * n * float64(m)}
+	if l.features.Data == nil {
+		route.tol = streamedTol
+	}
+	route.toBeta = func(alpha []float64) []float64 {
+		return times(linalg.Plain, spec.rotation, times(linalg.Plain, l.triangle, alpha))
+	}
+	route.toAlpha = func(_ []mm.Problem, solutions []mm.Solution) {
+		for i := range solutions {
+			alpha := times(linalg.Transpose, spec.rotation, solutions[i].Coef)
+			backSubstitute(l.triangle, alpha)
+			solutions[i].Coef = alpha
+		}
+	}
+	route.bind = func(ctx context.Context) { features.ctx = ctx }
+	work.Iterations.Run(ctx, func() float64 {
+		route.solver, err = s.newPrimal(weights, basis)
+		return route.flops / 2
+	})
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
+	return route, err
+}

@@ -1,0 +1,225 @@
+package path
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/kere-go/kere/kernelmat"
+	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/linalg/work"
+	"github.com/kere-go/kere/mm"
+)
+
+// A Sample is checked and scaled training data, with the kernel matrix of the bandwidth
+// last used. With System, it is what Fit and package cv are built on.
+// It is not safe for concurrent use.
+type Sample struct {
+	x          linalg.Matrix // scaled; for a precomputed kernel, row numbers
+	y, weights []float64
+	features   int
+	scaler     kernelmat.Scaler
+	kernel     kernelmat.Kernel // as the model records it
+	evaluated  kernelmat.Kernel // as it is applied to x
+	solver     Solver
+	seed       uint64
+	plan       plan
+	dropped    map[float64]float64 // by σ², the share of K's spectrum that was negative
+
+	exact  *exactKernel
+	recent []*landmarkBasis
+}
+
+// NewSample checks the data, and plans the fit's memory before any is allocated. It keeps
+// y and the weights, and ignores the options' Lambdas and Progress.
+func NewSample(x linalg.Matrix, y []float64, o Options) (*Sample, error) {
+	if err := x.Check(); err != nil {
+		return nil, fmt.Errorf("x: %w", err)
+	}
+	if x.Rows != len(y) {
+		return nil, fmt.Errorf("x has %d rows, but y has %d values", x.Rows, len(y))
+	}
+	if err := mm.CheckData(y, o.Weights); err != nil {
+		return nil, err
+	}
+	if x.Cols == 0 {
+		return nil, errors.New("x has no columns")
+	}
+	kernel, err := o.Kernel.Resolve(x.Cols)
+	if err = errors.Join(err, o.Solver.check()); err != nil {
+		return nil, err
+	}
+	s := &Sample{
+		y: y, weights: o.Weights, features: x.Cols, kernel: kernel, evaluated: kernel, solver: o.Solver, seed: cmp.Or(o.Seed, 1),
+		dropped: map[float64]float64{},
+	}
+	if s.weights == nil {
+		s.weights = slices.Repeat([]float64{1}, len(y))
+	}
+	if s.plan, err = makePlan(x.Rows, x.Cols, max(len(o.Levels), 1), kernel, o.Solver); err != nil {
+		return nil, err
+	}
+	if kernel.Kind == kernelmat.Precomputed {
+		return s, s.usePrecomputed(x)
+	}
+	return s, s.scale(x, o.NoScale)
+}
+
+func (s *Sample) scale(x linalg.Matrix, asIs bool) error {
+	if s.kernel.Kind == kernelmat.Spline {
+		s.scaler = kernelmat.UnitInterval(x, s.weights)
+	} else {
+		s.scaler = kernelmat.Standardise(x, s.weights)
+	}
+	for j := 0; asIs && j < x.Cols; j++ {
+		if s.kernel.Kind == kernelmat.Spline && s.scaler.Centre[j] < 0 {
+			return fmt.Errorf("the spline kernel needs x ≥ 0, but feature %d goes down to %v: let it be scaled", j, s.scaler.Centre[j])
+		}
+		// The intercept absorbs a shift under the linear kernel, and centring saves digits.
+		if s.scaler.Scale[j] = 1; s.kernel.Kind != kernelmat.Linear {
+			s.scaler.Centre[j] = 0
+		}
+	}
+	s.x = linalg.New(x.Rows, x.Cols)
+	for i := range x.Rows {
+		row := s.x.Row(i)
+		if s.scaler.Apply(row, x.Row(i)); !(linalg.Dot(row, row) <= 1e200) {
+			return fmt.Errorf("x: row %d is too large: the kernel would overflow", i)
+		}
+	}
+	return nil
+}
+
+// usePrecomputed makes the matrix a custom kernel on row numbers.
+func (s *Sample) usePrecomputed(k linalg.Matrix) error {
+	if k.Rows != k.Cols {
+		return fmt.Errorf("a precomputed kernel matrix must be square, not %d×%d", k.Rows, k.Cols)
+	}
+	s.x = linalg.New(k.Rows, 1)
+	for i := range k.Rows {
+		s.x.Data[i] = float64(i)
+		for j, v := range k.Row(i)[:i] {
+			if math.Abs(v-k.At(j, i)) > 1e-8*(math.Abs(v)+math.Abs(k.At(i, i))+math.Abs(k.At(j, j))) {
+				return fmt.Errorf("the precomputed kernel matrix is not symmetric at row %d, column %d", i, j)
+			}
+		}
+	}
+	s.evaluated = kernelmat.Kernel{Kind: kernelmat.Custom, Func: func(a, b []float64) float64 {
+		return k.At(int(min(a[0], b[0])), int(max(a[0], b[0])))
+	}}
+	return nil
+}
+
+// Landmarks returns the most landmarks that a fit will use, or 0 if it will be exact.
+func (s *Sample) Landmarks() int { return s.plan.landmarks }
+
+// Subset returns the sample restricted to some rows, scaled as before. With exact set,
+// it is fitted on all its rows if that is within the limits of size and memory.
+func (s *Sample) Subset(rows []int, exact bool) *Sample {
+	sub := *s
+	sub.x, sub.y, sub.weights, sub.exact, sub.recent = s.x.Pick(rows), pick(s.y, rows), pick(s.weights, rows), nil, nil
+	if exact && sub.plan.exactFits(len(rows)) {
+		sub.plan.landmarks = 0
+	}
+	return &sub
+}
+
+func pick(values []float64, rows []int) []float64 {
+	picked := make([]float64, len(rows))
+	for i, row := range rows {
+		picked[i] = values[row]
+	}
+	return picked
+}
+
+// randomRows returns up to count rows of positive weight, in ascending order.
+func (s *Sample) randomRows(count int, stream uint64) []int {
+	rng, left := rand.New(rand.NewPCG(s.seed, stream)), 0
+	for _, v := range s.weights {
+		if v > 0 {
+			left++
+		}
+	}
+	var rows []int
+	for i, v := range s.weights {
+		if v > 0 {
+			if rng.IntN(left) < count-len(rows) {
+				rows = append(rows, i)
+			}
+			left--
+		}
+	}
+	return rows
+}
+
+// Scales are the natural sizes of σ² and λ for a sample.
+type Scales struct {
+	// The σ² that reaches the nearest different row, and a typical row. Both are 0 for a
+	// kernel without a bandwidth.
+	Nearest, Typical float64
+	// Lambda is the mean weight times the size of the kernel's values.
+	Lambda float64
+}
+
+// Scales estimates the scales from the data.
+func (s *Sample) Scales(ctx context.Context) (Scales, error) {
+	total, rows := 0.0, 0.0
+	for _, v := range s.weights {
+		if total += v; v > 0 {
+			rows++
+		}
+	}
+	scales := Scales{Lambda: total / rows}
+	if s.kernel.HasBandwidth() {
+		work.Distances.Run(ctx, func() float64 {
+			x := s.x.Pick(s.randomRows(20_000, 1))
+			scales.Nearest, scales.Typical = kernelmat.Distances(x)
+			return 3 * 64 * float64(len(x.Data))
+		})
+		if s.kernel.Kind != kernelmat.ANOVA {
+			return scales, nil
+		}
+		// ANOVA measures one feature at a time.
+		scales.Nearest, scales.Typical = scales.Nearest/float64(4*s.features), scales.Typical/float64(s.features)
+	}
+	probes := s.x.Pick(s.randomRows(64, 2))
+	basis, err := s.basis(scales.Typical, probes)
+	if err != nil {
+		return scales, err
+	}
+	k, spread := linalg.New(probes.Rows, probes.Rows), 0.0
+	basis.Cross(k, probes)
+	for i := range k.Rows {
+		for j, v := range k.Row(i) {
+			spread += math.Abs((k.At(i, i)+k.At(j, j))/2-v) / float64(len(k.Data))
+		}
+	}
+	if spread > 1e-140 && spread < 1e140 { // an overflow is reported where K is filled
+		scales.Lambda *= spread
+	}
+	return scales, nil
+}
+
+func (s *Sample) basis(sigma2 float64, rows linalg.Matrix) (*kernelmat.Basis, error) {
+	k := s.evaluated
+	k.Sigma2 = sigma2
+	return kernelmat.NewBasis(k, rows)
+}
+
+// Warnings returns what a user should know about the curves fitted on the sample.
+func (s *Sample) Warnings(curves []Curve) []string {
+	var list []string
+	worst := 0.0
+	for _, c := range curves {
+		worst = max(worst, s.dropped[c.Sigma2])
+	}
+	if worst > 0 {
+		list = append(list, fmt.Sprintf("the %s kernel is indefinite on this data: its negative eigenvalues, %.3g%% of the spectrum's size, were dropped",
+			s.kernel.Kind, 100*worst))
+	}
+	return list
+}

@@ -1,0 +1,151 @@
+package path
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/kere-go/kere/kernelmat"
+	"github.com/kere-go/kere/kernelmat/feature"
+	"github.com/kere-go/kere/mm"
+)
+
+// A Spec is everything that a model holds, and what its file stores.
+type Spec struct {
+	Kernel        kernelmat.Kernel  `json:"kernel"`             // each curve has its own σ²
+	Features      int               `json:"features"`           // the length of a row
+	Rows          int               `json:"rows"`               // of the training data
+	Landmarks     int               `json:"landmarks"`          // 0 for an exact fit
+	AllowCrossing bool              `json:"allow_crossing"`     // do not sort each row's predictions
+	Encoding      *feature.Encoding `json:"encoding,omitempty"` // how named values become a row
+	Scaler        kernelmat.Scaler  `json:"scaler"`
+	// Curves are the expectiles in ascending level, then the quantiles in ascending
+	// probability, then the mean if there is one.
+	Curves []Curve `json:"curves"`
+	// Support holds the scaled rows that the curves are built on. For a precomputed
+	// kernel, each is a row number.
+	Support [][]float64 `json:"support"`
+}
+
+// A Role is what a model uses a curve for.
+type Role string
+
+// The roles of a curve.
+const (
+	RoleExpectile Role = "expectile"
+	RoleQuantile  Role = "quantile" // its level is calibrated to a tail probability
+	RoleMean      Role = "mean"     // only feeds the shortfalls
+)
+
+// A Curve is one fitted expectile: Intercept + Σ Coef[i]·K(x, Support[i]).
+type Curve struct {
+	Role        Role    `json:"role"`
+	Level       float64 `json:"level"`
+	Probability float64 `json:"probability,omitempty"` // of a quantile
+	Shortfall   bool    `json:"shortfall,omitempty"`   // a quantile has a shortfall output too
+	Sigma2      float64 `json:"sigma2"`
+	Lambda      float64 `json:"lambda"`
+	Objective   float64 `json:"objective"`
+	Gap         float64 `json:"gap"` // the relative duality gap
+	Iterations  int     `json:"iterations"`
+	// Constant is the training target's own expectile: the fit to beat.
+	Constant  float64   `json:"constant"`
+	Intercept float64   `json:"intercept"`
+	Coef      []float64 `json:"coef"`
+}
+
+func (s Spec) clone() Spec {
+	s.Scaler = kernelmat.Scaler{Centre: slices.Clone(s.Scaler.Centre), Scale: slices.Clone(s.Scaler.Scale)}
+	s.Curves, s.Support = slices.Clone(s.Curves), slices.Clone(s.Support)
+	for i := range s.Curves {
+		s.Curves[i].Coef = slices.Clone(s.Curves[i].Coef)
+	}
+	for i, row := range s.Support {
+		s.Support[i] = slices.Clone(row)
+	}
+	if s.Encoding != nil {
+		e := *s.Encoding
+		e.Columns = slices.Clone(e.Columns)
+		for i := range e.Columns {
+			e.Columns[i].Categories = slices.Clone(e.Columns[i].Categories)
+		}
+		s.Encoding = &e
+	}
+	return s
+}
+
+func allFinite(values ...float64) bool {
+	return !slices.ContainsFunc(values, func(v float64) bool { return !(math.Abs(v) <= math.MaxFloat64) })
+}
+
+func (s Spec) check() error {
+	width := s.Features
+	if s.Kernel.Kind == kernelmat.Precomputed {
+		width = 1
+	} else if len(s.Scaler.Centre) != width || len(s.Scaler.Scale) != width || slices.Contains(s.Scaler.Scale, 0) ||
+		!allFinite(s.Scaler.Centre...) || !allFinite(s.Scaler.Scale...) {
+		return fmt.Errorf("the scaler does not suit %d features", width)
+	}
+	if s.Features < 1 || len(s.Curves) == 0 {
+		return errors.New("a model needs features and curves")
+	}
+	for i, row := range s.Support {
+		if len(row) != width || !allFinite(row...) ||
+			s.Kernel.Kind == kernelmat.Precomputed && (row[0] < 0 || row[0] >= float64(s.Features)) {
+			return fmt.Errorf("support row %d is not valid", i)
+		}
+	}
+	for i := range s.Curves {
+		if err := s.checkCurve(i); err != nil {
+			return fmt.Errorf("curve %d: %w", i, err)
+		}
+	}
+	return s.checkEncoding()
+}
+
+func (s Spec) checkCurve(i int) error {
+	c := s.Curves[i]
+	// place orders the curves: by role, then by level or probability.
+	place := func(c Curve) float64 {
+		return map[Role]float64{RoleExpectile: c.Level, RoleQuantile: 1 + c.Probability, RoleMean: 3}[c.Role]
+	}
+	switch {
+	case mm.CheckLevel(c.Level) != nil:
+		return mm.CheckLevel(c.Level)
+	case place(c) == 0:
+		return fmt.Errorf("unknown role %q", c.Role)
+	case i > 0 && !(place(c) > place(s.Curves[i-1])):
+		return errors.New("it repeats the one before, or is out of order")
+	case i == 0 && c.Role == RoleMean:
+		return errors.New("a mean alone gives no output")
+	case c.Role == RoleQuantile && !(c.Probability > 0 && c.Probability < 1):
+		return fmt.Errorf("probability %v is not strictly between 0 and 1", c.Probability)
+	case c.Shortfall && (c.Role != RoleQuantile || s.meanCurve() < 0 || (c.Level-0.5)*(c.Probability-0.5) <= 0):
+		return errors.New("a shortfall needs a quantile in a tail, and a curve at level 0.5")
+	case len(c.Coef) != len(s.Support):
+		return fmt.Errorf("%d coefficients for %d support rows", len(c.Coef), len(s.Support))
+	case !allFinite(c.Coef...) || !allFinite(c.Intercept, c.Sigma2, c.Lambda, c.Objective, c.Gap, c.Constant):
+		return errors.New("a value is not finite")
+	}
+	return nil
+}
+
+func (s Spec) meanCurve() int {
+	return slices.IndexFunc(s.Curves, func(c Curve) bool { return c.Level == 0.5 && c.Role != RoleQuantile })
+}
+
+func (s Spec) checkEncoding() error {
+	if s.Encoding == nil {
+		return nil
+	}
+	for _, c := range s.Encoding.Columns {
+		if !slices.Contains([]feature.Kind{feature.Number, feature.Flag, feature.Category, feature.Date}, c.Kind) || !slices.IsSorted(c.Categories) {
+			return fmt.Errorf("column %q is not valid", c.Name)
+		}
+	}
+	if width := s.Encoding.Width(); width != s.Features {
+		return fmt.Errorf("the columns make %d features, not %d", width, s.Features)
+	}
+	return nil
+}

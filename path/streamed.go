@@ -1,0 +1,68 @@
+package path
+
+import (
+	"context"
+
+	"github.com/kere-go/kere/linalg"
+)
+
+// landmarkFeatures is Φ = K(x, landmarks)·R⁻¹·rotationᵀ, as the solver sees it. Unless
+// the features are in memory, each product computes the kernel anew, block by block,
+// and shares each block among all the problems.
+type landmarkFeatures struct {
+	*landmarkBasis
+	ctx         context.Context // once it ends, products are cut short
+	x, rotation linalg.Matrix
+	t           linalg.Matrix // workspace
+}
+
+// rowsPerLook is how many rows pass between looks at the context.
+const rowsPerLook = 1 << 15
+
+func (f *landmarkFeatures) Mul(dst, coef linalg.Matrix) {
+	t := reshape(&f.t, coef.Rows, coef.Cols)
+	stored{f.rotation}.Mul(t, coef)
+	if f.features.Data != nil {
+		stored{f.features}.Mul(dst, t)
+		return
+	}
+	for i := range t.Rows {
+		backSubstitute(f.triangle, t.Row(i))
+	}
+	for from := 0; from < f.x.Rows && f.ctx.Err() == nil; from += rowsPerLook {
+		rows := min(rowsPerLook, f.x.Rows-from)
+		f.basis.Expand(dst.View(0, from, dst.Rows, rows), t, f.x.View(from, 0, rows, f.x.Cols))
+	}
+}
+
+func (f *landmarkFeatures) MulTransposed(dst, u linalg.Matrix) {
+	t := reshape(&f.t, dst.Rows, dst.Cols)
+	if f.features.Data != nil {
+		stored{f.features}.MulTransposed(t, u)
+	} else {
+		clear(t.Data)
+		for from := 0; from < f.x.Rows && f.ctx.Err() == nil; from += rowsPerLook {
+			rows := min(rowsPerLook, f.x.Rows-from)
+			f.basis.Accumulate(t, u.View(0, from, u.Rows, rows), f.x.View(from, 0, rows, f.x.Cols))
+		}
+		for i := range t.Rows {
+			forwardSubstitute(f.triangle, t.Row(i))
+		}
+	}
+	stored{f.rotation}.MulTransposed(dst, t)
+}
+
+// backSubstitute overwrites x with R⁻¹x.
+func backSubstitute(r linalg.Matrix, x []float64) {
+	for i := len(x) - 1; i >= 0; i-- {
+		x[i] = (x[i] - linalg.Dot(r.Row(i)[i+1:], x[i+1:])) / r.At(i, i)
+	}
+}
+
+// forwardSubstitute overwrites x with R⁻ᵀx.
+func forwardSubstitute(r linalg.Matrix, x []float64) {
+	for i := range x {
+		x[i] /= r.At(i, i)
+		linalg.Axpy(x[i+1:], -x[i], r.Row(i)[i+1:])
+	}
+}
