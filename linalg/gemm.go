@@ -44,6 +44,7 @@ type plan struct {
 	blockRows, blockCols int
 	rowBlocks, colBlocks int
 	run                  func(int)
+	transposed           []float64
 }
 
 var plans freeList[plan]
@@ -88,8 +89,21 @@ func multiply(pr product) {
 		p.run = p.block
 	}
 	p.product, p.k = pr, k
-	p.cut(m, n)
+	// Packing a large transposed b for a few rows of a would cost as much as multiplying.
+	// The transposed product packs a instead, and reads b in place.
+	swap := pr.opB == Transpose && m > fewRows && m <= 96 && n >= 2*m && k >= 64 && !pr.upper && m*n <= 1<<21
+	if swap {
+		ct := Matrix{n, m, m, grow(&p.transposed, m*n)}
+		if pr.beta != 0 {
+			ct.transposeFrom(pr.c)
+		}
+		p.product = product{opB: !pr.opA, alpha: pr.alpha, beta: pr.beta, a: pr.b, b: pr.a, c: ct}
+	}
+	p.cut(p.c.Rows, p.c.Cols)
 	work.For(p.rowBlocks*p.colBlocks, p.run)
+	if swap {
+		pr.c.transposeFrom(p.c)
+	}
 	p.product = product{}
 	plans.put(p)
 }

@@ -18,7 +18,13 @@ var (
 func cacheBytes(reported, least, most int) int { return min(max(reported, least), most) }
 
 // A packer is one task's scratch memory.
-type packer struct{ panel, strip, edge []float64 }
+type packer struct {
+	panel, strip, edge []float64
+	// ahead is memory that will be needed next. The kernel prefetches it while it
+	// computes, pace values for each step of its inner loop.
+	ahead []float64
+	pace  int
+}
 
 var packers freeList[packer]
 
@@ -88,15 +94,19 @@ func (w *packer) timesPanel(op Op, alpha float64, a Matrix, panel []float64, bet
 			cols := min(tileCols, c.Cols-j)
 			width := (cols + lanes - 1) &^ (lanes - 1)
 			sliver, corner := panel[j*depth:], c.Data[i*c.Stride+j:]
+			ahead, pace := sliver, 0
+			if len(w.ahead) > 0 {
+				ahead, pace, w.ahead = w.ahead, w.pace, w.ahead[min(depth*w.pace, len(w.ahead)):]
+			}
 			if rows == tileRows && cols == width {
-				simd.Tile(tileRows, width, depth, strip, rs, cs, sliver, width, corner, c.Stride, alpha, beta)
+				simd.Tile(tileRows, width, depth, strip, rs, cs, sliver, width, corner, c.Stride, alpha, beta, ahead, pace)
 				continue
 			}
 			edge := grow(&w.edge, simd.Active.TileRows*tileCols)
 			if beta != 0 {
 				simd.CopyRows(edge, width, corner, c.Stride, rows, cols)
 			}
-			simd.Tile(tileRows, width, depth, strip, rs, cs, sliver, width, edge, width, alpha, beta)
+			simd.Tile(tileRows, width, depth, strip, rs, cs, sliver, width, edge, width, alpha, beta, ahead, pace)
 			simd.CopyRows(corner, c.Stride, edge, width, rows, cols)
 		}
 	}

@@ -70,6 +70,9 @@ func TestGemm(t *testing.T) {
 	sizes := []int{0, 1, 2, 4, 5, 6, 7, 8, 9, 15, 16, 17, 23, 24, 25, 47, 49, 97}
 	eachDispatch(t, func(t *testing.T, rng *rand.Rand) {
 		shapes := [][3]int{{9, 300, 530}, {270, 20, 33}, {3, 2100, 21}, {7, 5, 3000}}
+		for range 8 {
+			shapes = append(shapes, [3]int{5 + rng.IntN(30), 70, 70})
+		}
 		for range 150 {
 			shapes = append(shapes, [3]int{sizes[rng.IntN(len(sizes))], sizes[rng.IntN(len(sizes))], sizes[rng.IntN(len(sizes))]})
 		}

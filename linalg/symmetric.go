@@ -1,6 +1,8 @@
 package linalg
 
 import (
+	"runtime"
+
 	"github.com/kere-go/kere/linalg/internal/simd"
 	"github.com/kere-go/kere/linalg/work"
 )
@@ -11,14 +13,18 @@ import (
 type Symmetric struct {
 	n, size, count int // order, tile edge, tiles along a side
 	data           []float64
+	rounds         [][]tileIndex
 
 	// The product under way.
 	x, y         Matrix
 	packed, sums []float64
-	round        []tileIndex
+	round, tasks int
 	pack, apply  func(int)
 	unpack       func(int)
 }
+
+// With no more vectors than this, a product takes them one at a time.
+const fewVectors = 2
 
 type tileIndex struct{ i, j int }
 
@@ -31,8 +37,18 @@ func NewSymmetric(n int) *Symmetric {
 		s.count = ceilDiv(n, s.size)
 	}
 	s.data = allocate(s.count * (s.count + 1) / 2 * s.size * s.size)
-	s.round = make([]tileIndex, 0, s.count)
-	s.pack, s.apply, s.unpack = s.packBand, s.applyTile, s.unpackBand
+	// Tile (i, j) adds to bands i and j. Tiles with the same i + j mod count share no
+	// band, so each such round runs in parallel, and every band is summed in one order.
+	s.rounds = make([][]tileIndex, s.count)
+	for i := range s.count {
+		for j := i + 1; j < s.count; j++ {
+			s.rounds[(i+j)%s.count] = append(s.rounds[(i+j)%s.count], tileIndex{i, j})
+		}
+	}
+	for i := range s.count { // last, because they are half the work
+		s.rounds[2*i%s.count] = append(s.rounds[2*i%s.count], tileIndex{i, i})
+	}
+	s.pack, s.apply, s.unpack = s.packBand, s.applyShare, s.unpackBand
 	return s
 }
 
@@ -72,27 +88,19 @@ func (s *Symmetric) Mul(y, x Matrix) {
 		panic("linalg: mismatched shapes in a symmetric product")
 	}
 	s.x, s.y = x, y
-	if x.Rows <= fewRows {
+	if x.Rows <= fewVectors {
 		scaleRows(y, 0)
 	} else {
 		grow(&s.packed, s.count*s.size*s.width())
 		grow(&s.sums, s.count*s.size*s.width())
 		work.For(s.count, s.pack)
 	}
-	// Tile (i, j) adds to bands i and j. Tiles with the same i + j mod count share no
-	// band, so each such round runs in parallel, and every band is summed in one order.
-	for sum := range s.count {
-		s.round = s.round[:0]
-		for _, diagonal := range [2]bool{false, true} { // the larger tasks first
-			for i := range s.count {
-				if j := (sum - i + s.count) % s.count; i <= j && (i == j) == diagonal {
-					s.round = append(s.round, tileIndex{i, j})
-				}
-			}
-		}
-		work.For(len(s.round), s.apply)
+	threads := runtime.GOMAXPROCS(0)
+	for s.round = range s.rounds {
+		s.tasks = min(threads, len(s.rounds[s.round]))
+		work.For(s.tasks, s.apply)
 	}
-	if x.Rows > fewRows {
+	if x.Rows > fewVectors {
 		work.For(s.count, s.unpack)
 	}
 	s.x, s.y = Matrix{}, Matrix{}
@@ -115,28 +123,44 @@ func (s *Symmetric) unpackBand(i int) {
 	s.y.View(0, i*s.size, s.y.Rows, s.extent(i)).transposeFrom(s.band(s.sums, i).View(0, 0, s.extent(i), s.y.Rows))
 }
 
-func (s *Symmetric) applyTile(task int) {
-	i, j := s.round[task].i, s.round[task].j
-	tile := s.tile(i, j)
-	if s.x.Rows <= fewRows {
-		const strip = 16 // rows, which stay in the first-level cache for the next vector
-		for r := 0; r < tile.Rows; r += strip {
-			part := tile.View(r, 0, min(strip, tile.Rows-r), tile.Cols)
-			for v := range s.x.Rows {
-				x, y := s.x.Row(v), s.y.Row(v)
-				if i == j {
-					addDots(y[i*s.size+r:], 1, part, x[j*s.size:][:tile.Cols])
-				} else {
-					bothWays(part, x[i*s.size+r:], y[i*s.size+r:], x[j*s.size:][:tile.Cols], y[j*s.size:][:tile.Cols])
-				}
-			}
-		}
-		return
-	}
+// applyShare does one task's tiles of a round. Fixed shares let it prefetch its next
+// tile, without which a product with few vectors mostly waits for memory.
+func (s *Symmetric) applyShare(task int) {
 	w := packers.get()
 	defer packers.put(w)
-	w.timesPanel(Plain, 1, tile, s.band(s.packed, j).Data, 1, s.band(s.sums, i), noDiagonal)
-	if i != j {
-		w.timesPanel(Transpose, 1, tile, s.band(s.packed, i).Data, 1, s.band(s.sums, j), noDiagonal)
+	tiles, following := s.rounds[s.round], s.rounds[(s.round+1)%s.count]
+	for t := task; t < len(tiles); t += s.tasks {
+		i, j := tiles[t].i, tiles[t].j
+		if s.x.Rows <= fewVectors {
+			s.applyToFew(i, j)
+			continue
+		}
+		next := following[task%len(following)]
+		if t+s.tasks < len(tiles) {
+			next = tiles[t+s.tasks]
+		}
+		w.ahead = s.tile(next.i, next.j).Data
+		w.pace = ceilDiv(simd.Active.TileRows, 2*ceilDiv(s.width(), simd.Active.TileCols))
+		w.timesPanel(Plain, 1, s.tile(i, j), s.band(s.packed, j).Data, 1, s.band(s.sums, i), noDiagonal)
+		if i != j {
+			w.timesPanel(Transpose, 1, s.tile(i, j), s.band(s.packed, i).Data, 1, s.band(s.sums, j), noDiagonal)
+		}
+	}
+	w.ahead = nil
+}
+
+func (s *Symmetric) applyToFew(i, j int) {
+	const strip = 16 // rows, which stay in the first-level cache for the next vector
+	tile := s.tile(i, j)
+	for r := 0; r < tile.Rows; r += strip {
+		part := tile.View(r, 0, min(strip, tile.Rows-r), tile.Cols)
+		for v := range s.x.Rows {
+			x, y := s.x.Row(v), s.y.Row(v)
+			if i == j {
+				addDots(y[i*s.size+r:], 1, part, x[j*s.size:][:tile.Cols])
+			} else {
+				bothWays(part, x[i*s.size+r:], y[i*s.size+r:], x[j*s.size:][:tile.Cols], y[j*s.size:][:tile.Cols])
+			}
+		}
 	}
 }

@@ -20,7 +20,7 @@ type LowRank struct {
 // lowRankRidge fits ridge regressions, with an intercept, on the rows of F as features.
 // One small eigen-decomposition a split serves every penalty.
 type lowRankRidge struct {
-	f      linalg.Matrix
+	f, ft  linalg.Matrix // F and its transpose: a product is fastest along rows
 	bases  []ridgeBasis
 	t, rot linalg.Matrix // workspace
 }
@@ -45,6 +45,7 @@ func (l *lowRankRidge) prepare(ctx context.Context, a LowRank, splits []split) e
 	}
 	all := WeightedGram(ctx, a.F, union)
 	l.f, l.bases = a.F, make([]ridgeBasis, len(splits))
+	l.ft = a.F.Transposed()
 	errs := make([]error, len(splits))
 	one := func(k int) {
 		s, lacking, rows := splits[k], make([]float64, n), 0.0
@@ -139,5 +140,5 @@ func (l *lowRankRidge) fit(dst, weighted linalg.Matrix, columns []*column) {
 		}
 		linalg.Gemm(linalg.Plain, linalg.Plain, 1, rot, b.vectors, 0, t)
 	}
-	linalg.Gemm(linalg.Plain, linalg.Plain, 1, t, l.f, 0, dst)
+	linalg.Gemm(linalg.Plain, linalg.Transpose, 1, t, l.ft, 0, dst)
 }

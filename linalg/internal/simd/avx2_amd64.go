@@ -5,16 +5,16 @@
 package simd
 
 //go:noescape
-func tile4AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
+func tile4AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
 
 //go:noescape
-func pair4AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
+func pair4AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
 
 //go:noescape
-func tile8AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
+func tile8AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
 
 //go:noescape
-func pair8AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
+func pair8AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
 
 //go:noescape
 func dotAVX2(x []float64, y []float64) (sum float64)

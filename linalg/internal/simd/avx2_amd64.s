@@ -4,8 +4,8 @@
 
 #include "textflag.h"
 
-// func tile4AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·tile4AVX2(SB), NOSPLIT, $0-128
+// func tile4AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·tile4AVX2(SB), NOSPLIT, $0-160
 	MOVQ k+0(FP), AX
 	MOVQ a_base+8(FP), BX
 	MOVQ rs+32(FP), CX
@@ -45,10 +45,15 @@ TEXT ·tile4AVX2(SB), NOSPLIT, $0-128
 	PREFETCHT0 24(R11)
 	ADDQ R9, R11
 	VXORPD Y5, Y5, Y5
+	MOVQ ahead_base+128(FP), R11
+	MOVQ pace+152(FP), R9
+	SHLQ $3, R9
 
 unrolled:
 	CMPQ AX, $4
 	JLT unrolled_done
+	PREFETCHT1 (R11)
+	ADDQ R9, R11
 	VMOVUPD (SI), Y6
 	VBROADCASTSD (BX), Y7
 	VFMADD231PD Y6, Y7, Y0
@@ -65,6 +70,8 @@ unrolled:
 	ADDQ DI, SI
 	ADDQ DX, BX
 	ADDQ DX, R10
+	PREFETCHT1 (R11)
+	ADDQ R9, R11
 	VMOVUPD (SI), Y6
 	VBROADCASTSD (BX), Y7
 	VFMADD231PD Y6, Y7, Y0
@@ -81,6 +88,8 @@ unrolled:
 	ADDQ DI, SI
 	ADDQ DX, BX
 	ADDQ DX, R10
+	PREFETCHT1 (R11)
+	ADDQ R9, R11
 	VMOVUPD (SI), Y6
 	VBROADCASTSD (BX), Y7
 	VFMADD231PD Y6, Y7, Y0
@@ -97,6 +106,8 @@ unrolled:
 	ADDQ DI, SI
 	ADDQ DX, BX
 	ADDQ DX, R10
+	PREFETCHT1 (R11)
+	ADDQ R9, R11
 	VMOVUPD (SI), Y6
 	VBROADCASTSD (BX), Y7
 	VFMADD231PD Y6, Y7, Y0
@@ -121,6 +132,8 @@ unrolled_done:
 single:
 	CMPQ AX, $1
 	JLT single_done
+	PREFETCHT1 (R11)
+	ADDQ R9, R11
 	VMOVUPD (SI), Y6
 	VBROADCASTSD (BX), Y7
 	VFMADD231PD Y6, Y7, Y0
@@ -141,6 +154,8 @@ single:
 	JMP single
 
 single_done:
+	MOVQ ldc+104(FP), R9
+	SHLQ $3, R9
 	VBROADCASTSD alpha+112(FP), Y7
 	VBROADCASTSD beta+120(FP), Y8
 	MOVQ beta+120(FP), R11
@@ -202,8 +217,8 @@ overwrite:
 	VZEROUPPER
 	RET
 
-// func pair4AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·pair4AVX2(SB), NOSPLIT, $0-128
+// func pair4AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·pair4AVX2(SB), NOSPLIT, $0-160
 	MOVQ k+0(FP), AX
 	MOVQ a_base+8(FP), BX
 	MOVQ rs+32(FP), CX
@@ -225,10 +240,15 @@ TEXT ·pair4AVX2(SB), NOSPLIT, $0-128
 	PREFETCHT0 24(R10)
 	ADDQ R9, R10
 	VXORPD Y1, Y1, Y1
+	MOVQ ahead_base+128(FP), R10
+	MOVQ pace+152(FP), R9
+	SHLQ $3, R9
 
 unrolled:
 	CMPQ AX, $4
 	JLT unrolled_done
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Y2
 	VBROADCASTSD (BX), Y3
 	VFMADD231PD Y2, Y3, Y0
@@ -236,6 +256,8 @@ unrolled:
 	VFMADD231PD Y2, Y4, Y1
 	ADDQ DI, SI
 	ADDQ DX, BX
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Y2
 	VBROADCASTSD (BX), Y3
 	VFMADD231PD Y2, Y3, Y0
@@ -243,6 +265,8 @@ unrolled:
 	VFMADD231PD Y2, Y4, Y1
 	ADDQ DI, SI
 	ADDQ DX, BX
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Y2
 	VBROADCASTSD (BX), Y3
 	VFMADD231PD Y2, Y3, Y0
@@ -250,6 +274,8 @@ unrolled:
 	VFMADD231PD Y2, Y4, Y1
 	ADDQ DI, SI
 	ADDQ DX, BX
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Y2
 	VBROADCASTSD (BX), Y3
 	VFMADD231PD Y2, Y3, Y0
@@ -265,6 +291,8 @@ unrolled_done:
 single:
 	CMPQ AX, $1
 	JLT single_done
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Y2
 	VBROADCASTSD (BX), Y3
 	VFMADD231PD Y2, Y3, Y0
@@ -276,6 +304,8 @@ single:
 	JMP single
 
 single_done:
+	MOVQ ldc+104(FP), R9
+	SHLQ $3, R9
 	VBROADCASTSD alpha+112(FP), Y3
 	VBROADCASTSD beta+120(FP), Y4
 	MOVQ beta+120(FP), R10
@@ -305,8 +335,8 @@ overwrite:
 	VZEROUPPER
 	RET
 
-// func tile8AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·tile8AVX2(SB), NOSPLIT, $0-128
+// func tile8AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·tile8AVX2(SB), NOSPLIT, $0-160
 	MOVQ k+0(FP), AX
 	MOVQ a_base+8(FP), BX
 	MOVQ rs+32(FP), CX
@@ -352,10 +382,15 @@ TEXT ·tile8AVX2(SB), NOSPLIT, $0-128
 	ADDQ R9, R11
 	VXORPD Y10, Y10, Y10
 	VXORPD Y11, Y11, Y11
+	MOVQ ahead_base+128(FP), R11
+	MOVQ pace+152(FP), R9
+	SHLQ $3, R9
 
 unrolled:
 	CMPQ AX, $4
 	JLT unrolled_done
+	PREFETCHT1 (R11)
+	ADDQ R9, R11
 	VMOVUPD (SI), Y12
 	VMOVUPD 32(SI), Y13
 	VBROADCASTSD (BX), Y14
@@ -379,6 +414,8 @@ unrolled:
 	ADDQ DI, SI
 	ADDQ DX, BX
 	ADDQ DX, R10
+	PREFETCHT1 (R11)
+	ADDQ R9, R11
 	VMOVUPD (SI), Y12
 	VMOVUPD 32(SI), Y13
 	VBROADCASTSD (BX), Y14
@@ -402,6 +439,8 @@ unrolled:
 	ADDQ DI, SI
 	ADDQ DX, BX
 	ADDQ DX, R10
+	PREFETCHT1 (R11)
+	ADDQ R9, R11
 	VMOVUPD (SI), Y12
 	VMOVUPD 32(SI), Y13
 	VBROADCASTSD (BX), Y14
@@ -425,6 +464,8 @@ unrolled:
 	ADDQ DI, SI
 	ADDQ DX, BX
 	ADDQ DX, R10
+	PREFETCHT1 (R11)
+	ADDQ R9, R11
 	VMOVUPD (SI), Y12
 	VMOVUPD 32(SI), Y13
 	VBROADCASTSD (BX), Y14
@@ -456,6 +497,8 @@ unrolled_done:
 single:
 	CMPQ AX, $1
 	JLT single_done
+	PREFETCHT1 (R11)
+	ADDQ R9, R11
 	VMOVUPD (SI), Y12
 	VMOVUPD 32(SI), Y13
 	VBROADCASTSD (BX), Y14
@@ -483,6 +526,8 @@ single:
 	JMP single
 
 single_done:
+	MOVQ ldc+104(FP), R9
+	SHLQ $3, R9
 	VBROADCASTSD alpha+112(FP), Y14
 	VBROADCASTSD beta+120(FP), Y15
 	MOVQ beta+120(FP), R11
@@ -580,8 +625,8 @@ overwrite:
 	VZEROUPPER
 	RET
 
-// func pair8AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·pair8AVX2(SB), NOSPLIT, $0-128
+// func pair8AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·pair8AVX2(SB), NOSPLIT, $0-160
 	MOVQ k+0(FP), AX
 	MOVQ a_base+8(FP), BX
 	MOVQ rs+32(FP), CX
@@ -605,10 +650,15 @@ TEXT ·pair8AVX2(SB), NOSPLIT, $0-128
 	ADDQ R9, R10
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
+	MOVQ ahead_base+128(FP), R10
+	MOVQ pace+152(FP), R9
+	SHLQ $3, R9
 
 unrolled:
 	CMPQ AX, $4
 	JLT unrolled_done
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Y4
 	VMOVUPD 32(SI), Y5
 	VBROADCASTSD (BX), Y6
@@ -619,6 +669,8 @@ unrolled:
 	VFMADD231PD Y5, Y7, Y3
 	ADDQ DI, SI
 	ADDQ DX, BX
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Y4
 	VMOVUPD 32(SI), Y5
 	VBROADCASTSD (BX), Y6
@@ -629,6 +681,8 @@ unrolled:
 	VFMADD231PD Y5, Y7, Y3
 	ADDQ DI, SI
 	ADDQ DX, BX
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Y4
 	VMOVUPD 32(SI), Y5
 	VBROADCASTSD (BX), Y6
@@ -639,6 +693,8 @@ unrolled:
 	VFMADD231PD Y5, Y7, Y3
 	ADDQ DI, SI
 	ADDQ DX, BX
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Y4
 	VMOVUPD 32(SI), Y5
 	VBROADCASTSD (BX), Y6
@@ -657,6 +713,8 @@ unrolled_done:
 single:
 	CMPQ AX, $1
 	JLT single_done
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Y4
 	VMOVUPD 32(SI), Y5
 	VBROADCASTSD (BX), Y6
@@ -671,6 +729,8 @@ single:
 	JMP single
 
 single_done:
+	MOVQ ldc+104(FP), R9
+	SHLQ $3, R9
 	VBROADCASTSD alpha+112(FP), Y6
 	VBROADCASTSD beta+120(FP), Y7
 	MOVQ beta+120(FP), R10

@@ -5,22 +5,22 @@
 package simd
 
 //go:noescape
-func tile8AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
+func tile8AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
 
 //go:noescape
-func pair8AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
+func pair8AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
 
 //go:noescape
-func tile16AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
+func tile16AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
 
 //go:noescape
-func pair16AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
+func pair16AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
 
 //go:noescape
-func tile24AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
+func tile24AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
 
 //go:noescape
-func pair24AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
+func pair24AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
 
 //go:noescape
 func dotAVX512(x []float64, y []float64) (sum float64)

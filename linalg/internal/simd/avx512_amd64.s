@@ -4,8 +4,8 @@
 
 #include "textflag.h"
 
-// func tile8AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·tile8AVX512(SB), NOSPLIT, $0-128
+// func tile8AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·tile8AVX512(SB), NOSPLIT, $0-160
 	MOVQ k+0(FP), AX
 	MOVQ a_base+8(FP), BX
 	MOVQ rs+32(FP), CX
@@ -55,10 +55,15 @@ TEXT ·tile8AVX512(SB), NOSPLIT, $0-128
 	PREFETCHT0 56(R12)
 	ADDQ R9, R12
 	VPXORQ Z7, Z7, Z7
+	MOVQ ahead_base+128(FP), R12
+	MOVQ pace+152(FP), R9
+	SHLQ $3, R9
 
 unrolled:
 	CMPQ AX, $4
 	JLT unrolled_done
+	PREFETCHT1 (R12)
+	ADDQ R9, R12
 	VMOVUPD (SI), Z8
 	VBROADCASTSD (BX), Z9
 	VFMADD231PD Z8, Z9, Z0
@@ -80,6 +85,8 @@ unrolled:
 	ADDQ DX, BX
 	ADDQ DX, R10
 	ADDQ DX, R11
+	PREFETCHT1 (R12)
+	ADDQ R9, R12
 	VMOVUPD (SI), Z8
 	VBROADCASTSD (BX), Z9
 	VFMADD231PD Z8, Z9, Z0
@@ -101,6 +108,8 @@ unrolled:
 	ADDQ DX, BX
 	ADDQ DX, R10
 	ADDQ DX, R11
+	PREFETCHT1 (R12)
+	ADDQ R9, R12
 	VMOVUPD (SI), Z8
 	VBROADCASTSD (BX), Z9
 	VFMADD231PD Z8, Z9, Z0
@@ -122,6 +131,8 @@ unrolled:
 	ADDQ DX, BX
 	ADDQ DX, R10
 	ADDQ DX, R11
+	PREFETCHT1 (R12)
+	ADDQ R9, R12
 	VMOVUPD (SI), Z8
 	VBROADCASTSD (BX), Z9
 	VFMADD231PD Z8, Z9, Z0
@@ -151,6 +162,8 @@ unrolled_done:
 single:
 	CMPQ AX, $1
 	JLT single_done
+	PREFETCHT1 (R12)
+	ADDQ R9, R12
 	VMOVUPD (SI), Z8
 	VBROADCASTSD (BX), Z9
 	VFMADD231PD Z8, Z9, Z0
@@ -176,6 +189,8 @@ single:
 	JMP single
 
 single_done:
+	MOVQ ldc+104(FP), R9
+	SHLQ $3, R9
 	VBROADCASTSD alpha+112(FP), Z9
 	VBROADCASTSD beta+120(FP), Z10
 	MOVQ beta+120(FP), R12
@@ -253,8 +268,8 @@ overwrite:
 	VZEROUPPER
 	RET
 
-// func pair8AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·pair8AVX512(SB), NOSPLIT, $0-128
+// func pair8AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·pair8AVX512(SB), NOSPLIT, $0-160
 	MOVQ k+0(FP), AX
 	MOVQ a_base+8(FP), BX
 	MOVQ rs+32(FP), CX
@@ -276,10 +291,15 @@ TEXT ·pair8AVX512(SB), NOSPLIT, $0-128
 	PREFETCHT0 56(R10)
 	ADDQ R9, R10
 	VPXORQ Z1, Z1, Z1
+	MOVQ ahead_base+128(FP), R10
+	MOVQ pace+152(FP), R9
+	SHLQ $3, R9
 
 unrolled:
 	CMPQ AX, $4
 	JLT unrolled_done
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Z2
 	VBROADCASTSD (BX), Z3
 	VFMADD231PD Z2, Z3, Z0
@@ -287,6 +307,8 @@ unrolled:
 	VFMADD231PD Z2, Z4, Z1
 	ADDQ DI, SI
 	ADDQ DX, BX
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Z2
 	VBROADCASTSD (BX), Z3
 	VFMADD231PD Z2, Z3, Z0
@@ -294,6 +316,8 @@ unrolled:
 	VFMADD231PD Z2, Z4, Z1
 	ADDQ DI, SI
 	ADDQ DX, BX
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Z2
 	VBROADCASTSD (BX), Z3
 	VFMADD231PD Z2, Z3, Z0
@@ -301,6 +325,8 @@ unrolled:
 	VFMADD231PD Z2, Z4, Z1
 	ADDQ DI, SI
 	ADDQ DX, BX
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Z2
 	VBROADCASTSD (BX), Z3
 	VFMADD231PD Z2, Z3, Z0
@@ -316,6 +342,8 @@ unrolled_done:
 single:
 	CMPQ AX, $1
 	JLT single_done
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Z2
 	VBROADCASTSD (BX), Z3
 	VFMADD231PD Z2, Z3, Z0
@@ -327,6 +355,8 @@ single:
 	JMP single
 
 single_done:
+	MOVQ ldc+104(FP), R9
+	SHLQ $3, R9
 	VBROADCASTSD alpha+112(FP), Z3
 	VBROADCASTSD beta+120(FP), Z4
 	MOVQ beta+120(FP), R10
@@ -356,8 +386,8 @@ overwrite:
 	VZEROUPPER
 	RET
 
-// func tile16AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·tile16AVX512(SB), NOSPLIT, $0-128
+// func tile16AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·tile16AVX512(SB), NOSPLIT, $0-160
 	MOVQ k+0(FP), AX
 	MOVQ a_base+8(FP), BX
 	MOVQ rs+32(FP), CX
@@ -423,10 +453,15 @@ TEXT ·tile16AVX512(SB), NOSPLIT, $0-128
 	ADDQ R9, R12
 	VPXORQ Z14, Z14, Z14
 	VPXORQ Z15, Z15, Z15
+	MOVQ ahead_base+128(FP), R12
+	MOVQ pace+152(FP), R9
+	SHLQ $3, R9
 
 unrolled:
 	CMPQ AX, $4
 	JLT unrolled_done
+	PREFETCHT1 (R12)
+	ADDQ R9, R12
 	VMOVUPD (SI), Z16
 	VMOVUPD 64(SI), Z17
 	VBROADCASTSD (BX), Z18
@@ -457,6 +492,8 @@ unrolled:
 	ADDQ DX, BX
 	ADDQ DX, R10
 	ADDQ DX, R11
+	PREFETCHT1 (R12)
+	ADDQ R9, R12
 	VMOVUPD (SI), Z16
 	VMOVUPD 64(SI), Z17
 	VBROADCASTSD (BX), Z18
@@ -487,6 +524,8 @@ unrolled:
 	ADDQ DX, BX
 	ADDQ DX, R10
 	ADDQ DX, R11
+	PREFETCHT1 (R12)
+	ADDQ R9, R12
 	VMOVUPD (SI), Z16
 	VMOVUPD 64(SI), Z17
 	VBROADCASTSD (BX), Z18
@@ -517,6 +556,8 @@ unrolled:
 	ADDQ DX, BX
 	ADDQ DX, R10
 	ADDQ DX, R11
+	PREFETCHT1 (R12)
+	ADDQ R9, R12
 	VMOVUPD (SI), Z16
 	VMOVUPD 64(SI), Z17
 	VBROADCASTSD (BX), Z18
@@ -555,6 +596,8 @@ unrolled_done:
 single:
 	CMPQ AX, $1
 	JLT single_done
+	PREFETCHT1 (R12)
+	ADDQ R9, R12
 	VMOVUPD (SI), Z16
 	VMOVUPD 64(SI), Z17
 	VBROADCASTSD (BX), Z18
@@ -589,6 +632,8 @@ single:
 	JMP single
 
 single_done:
+	MOVQ ldc+104(FP), R9
+	SHLQ $3, R9
 	VBROADCASTSD alpha+112(FP), Z18
 	VBROADCASTSD beta+120(FP), Z19
 	MOVQ beta+120(FP), R12
@@ -714,8 +759,8 @@ overwrite:
 	VZEROUPPER
 	RET
 
-// func pair16AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·pair16AVX512(SB), NOSPLIT, $0-128
+// func pair16AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·pair16AVX512(SB), NOSPLIT, $0-160
 	MOVQ k+0(FP), AX
 	MOVQ a_base+8(FP), BX
 	MOVQ rs+32(FP), CX
@@ -741,10 +786,15 @@ TEXT ·pair16AVX512(SB), NOSPLIT, $0-128
 	ADDQ R9, R10
 	VPXORQ Z2, Z2, Z2
 	VPXORQ Z3, Z3, Z3
+	MOVQ ahead_base+128(FP), R10
+	MOVQ pace+152(FP), R9
+	SHLQ $3, R9
 
 unrolled:
 	CMPQ AX, $4
 	JLT unrolled_done
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Z4
 	VMOVUPD 64(SI), Z5
 	VBROADCASTSD (BX), Z6
@@ -755,6 +805,8 @@ unrolled:
 	VFMADD231PD Z5, Z7, Z3
 	ADDQ DI, SI
 	ADDQ DX, BX
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Z4
 	VMOVUPD 64(SI), Z5
 	VBROADCASTSD (BX), Z6
@@ -765,6 +817,8 @@ unrolled:
 	VFMADD231PD Z5, Z7, Z3
 	ADDQ DI, SI
 	ADDQ DX, BX
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Z4
 	VMOVUPD 64(SI), Z5
 	VBROADCASTSD (BX), Z6
@@ -775,6 +829,8 @@ unrolled:
 	VFMADD231PD Z5, Z7, Z3
 	ADDQ DI, SI
 	ADDQ DX, BX
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Z4
 	VMOVUPD 64(SI), Z5
 	VBROADCASTSD (BX), Z6
@@ -793,6 +849,8 @@ unrolled_done:
 single:
 	CMPQ AX, $1
 	JLT single_done
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Z4
 	VMOVUPD 64(SI), Z5
 	VBROADCASTSD (BX), Z6
@@ -807,6 +865,8 @@ single:
 	JMP single
 
 single_done:
+	MOVQ ldc+104(FP), R9
+	SHLQ $3, R9
 	VBROADCASTSD alpha+112(FP), Z6
 	VBROADCASTSD beta+120(FP), Z7
 	MOVQ beta+120(FP), R10
@@ -848,8 +908,8 @@ overwrite:
 	VZEROUPPER
 	RET
 
-// func tile24AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·tile24AVX512(SB), NOSPLIT, $0-128
+// func tile24AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·tile24AVX512(SB), NOSPLIT, $0-160
 	MOVQ k+0(FP), AX
 	MOVQ a_base+8(FP), BX
 	MOVQ rs+32(FP), CX
@@ -931,10 +991,15 @@ TEXT ·tile24AVX512(SB), NOSPLIT, $0-128
 	VPXORQ Z21, Z21, Z21
 	VPXORQ Z22, Z22, Z22
 	VPXORQ Z23, Z23, Z23
+	MOVQ ahead_base+128(FP), R12
+	MOVQ pace+152(FP), R9
+	SHLQ $3, R9
 
 unrolled:
 	CMPQ AX, $4
 	JLT unrolled_done
+	PREFETCHT1 (R12)
+	ADDQ R9, R12
 	VMOVUPD (SI), Z24
 	VMOVUPD 64(SI), Z25
 	VMOVUPD 128(SI), Z26
@@ -974,6 +1039,8 @@ unrolled:
 	ADDQ DX, BX
 	ADDQ DX, R10
 	ADDQ DX, R11
+	PREFETCHT1 (R12)
+	ADDQ R9, R12
 	VMOVUPD (SI), Z24
 	VMOVUPD 64(SI), Z25
 	VMOVUPD 128(SI), Z26
@@ -1013,6 +1080,8 @@ unrolled:
 	ADDQ DX, BX
 	ADDQ DX, R10
 	ADDQ DX, R11
+	PREFETCHT1 (R12)
+	ADDQ R9, R12
 	VMOVUPD (SI), Z24
 	VMOVUPD 64(SI), Z25
 	VMOVUPD 128(SI), Z26
@@ -1052,6 +1121,8 @@ unrolled:
 	ADDQ DX, BX
 	ADDQ DX, R10
 	ADDQ DX, R11
+	PREFETCHT1 (R12)
+	ADDQ R9, R12
 	VMOVUPD (SI), Z24
 	VMOVUPD 64(SI), Z25
 	VMOVUPD 128(SI), Z26
@@ -1099,6 +1170,8 @@ unrolled_done:
 single:
 	CMPQ AX, $1
 	JLT single_done
+	PREFETCHT1 (R12)
+	ADDQ R9, R12
 	VMOVUPD (SI), Z24
 	VMOVUPD 64(SI), Z25
 	VMOVUPD 128(SI), Z26
@@ -1142,6 +1215,8 @@ single:
 	JMP single
 
 single_done:
+	MOVQ ldc+104(FP), R9
+	SHLQ $3, R9
 	VBROADCASTSD alpha+112(FP), Z27
 	VBROADCASTSD beta+120(FP), Z28
 	MOVQ beta+120(FP), R12
@@ -1315,8 +1390,8 @@ overwrite:
 	VZEROUPPER
 	RET
 
-// func pair24AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·pair24AVX512(SB), NOSPLIT, $0-128
+// func pair24AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·pair24AVX512(SB), NOSPLIT, $0-160
 	MOVQ k+0(FP), AX
 	MOVQ a_base+8(FP), BX
 	MOVQ rs+32(FP), CX
@@ -1346,10 +1421,15 @@ TEXT ·pair24AVX512(SB), NOSPLIT, $0-128
 	VPXORQ Z3, Z3, Z3
 	VPXORQ Z4, Z4, Z4
 	VPXORQ Z5, Z5, Z5
+	MOVQ ahead_base+128(FP), R10
+	MOVQ pace+152(FP), R9
+	SHLQ $3, R9
 
 unrolled:
 	CMPQ AX, $4
 	JLT unrolled_done
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Z6
 	VMOVUPD 64(SI), Z7
 	VMOVUPD 128(SI), Z8
@@ -1363,6 +1443,8 @@ unrolled:
 	VFMADD231PD Z8, Z10, Z5
 	ADDQ DI, SI
 	ADDQ DX, BX
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Z6
 	VMOVUPD 64(SI), Z7
 	VMOVUPD 128(SI), Z8
@@ -1376,6 +1458,8 @@ unrolled:
 	VFMADD231PD Z8, Z10, Z5
 	ADDQ DI, SI
 	ADDQ DX, BX
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Z6
 	VMOVUPD 64(SI), Z7
 	VMOVUPD 128(SI), Z8
@@ -1389,6 +1473,8 @@ unrolled:
 	VFMADD231PD Z8, Z10, Z5
 	ADDQ DI, SI
 	ADDQ DX, BX
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Z6
 	VMOVUPD 64(SI), Z7
 	VMOVUPD 128(SI), Z8
@@ -1410,6 +1496,8 @@ unrolled_done:
 single:
 	CMPQ AX, $1
 	JLT single_done
+	PREFETCHT1 (R10)
+	ADDQ R9, R10
 	VMOVUPD (SI), Z6
 	VMOVUPD 64(SI), Z7
 	VMOVUPD 128(SI), Z8
@@ -1427,6 +1515,8 @@ single:
 	JMP single
 
 single_done:
+	MOVQ ldc+104(FP), R9
+	SHLQ $3, R9
 	VBROADCASTSD alpha+112(FP), Z9
 	VBROADCASTSD beta+120(FP), Z10
 	MOVQ beta+120(FP), R10

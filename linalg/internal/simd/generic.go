@@ -9,7 +9,7 @@ var generic = Set{
 }
 
 // tileGo holds a 2×4 tile, which with its operands fits 15 floating-point registers.
-func tileGo(k int, a []float64, rs, cs int, b []float64, ldb int, c []float64, ldc int, alpha, beta float64) {
+func tileGo(k int, a []float64, rs, cs int, b []float64, ldb int, c []float64, ldc int, alpha, beta float64, _ []float64, _ int) {
 	var s00, s01, s02, s03, s10, s11, s12, s13 float64
 	upper := a[:(k-1)*cs+1]
 	lower := a[rs:][:len(upper)]

@@ -4,8 +4,8 @@
 
 #include "textflag.h"
 
-// func tile2NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·tile2NEON(SB), NOSPLIT, $0-128
+// func tile2NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·tile2NEON(SB), NOSPLIT, $0-160
 	MOVD k+0(FP), R0
 	MOVD a_base+8(FP), R1
 	MOVD rs+32(FP), R2
@@ -45,10 +45,15 @@ TEXT ·tile2NEON(SB), NOSPLIT, $0-128
 	PRFM 8(R9), PLDL1KEEP
 	ADD R7<<0, R9, R9
 	VEOR V5.B16, V5.B16, V5.B16
+	MOVD ahead_base+128(FP), R9
+	MOVD pace+152(FP), R7
+	LSL $3, R7
 
 unrolled:
 	CMP $4, R0
 	BLT unrolled_done
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F6
 	VLD1R (R1), [V7.D2]
 	VFMLA V6.D2, V7.D2, V0.D2
@@ -69,6 +74,8 @@ unrolled:
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
 	ADD R3<<0, R8, R8
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F6
 	VLD1R (R1), [V7.D2]
 	VFMLA V6.D2, V7.D2, V0.D2
@@ -89,6 +96,8 @@ unrolled:
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
 	ADD R3<<0, R8, R8
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F6
 	VLD1R (R1), [V7.D2]
 	VFMLA V6.D2, V7.D2, V0.D2
@@ -109,6 +118,8 @@ unrolled:
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
 	ADD R3<<0, R8, R8
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F6
 	VLD1R (R1), [V7.D2]
 	VFMLA V6.D2, V7.D2, V0.D2
@@ -137,6 +148,8 @@ unrolled_done:
 single:
 	CMP $1, R0
 	BLT single_done
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F6
 	VLD1R (R1), [V7.D2]
 	VFMLA V6.D2, V7.D2, V0.D2
@@ -161,6 +174,8 @@ single:
 	JMP single
 
 single_done:
+	MOVD ldc+104(FP), R7
+	LSL $3, R7
 	FMOVD alpha+112(FP), F7
 	VDUP V7.D[0], V7.D2
 	FMOVD beta+120(FP), F8
@@ -221,8 +236,8 @@ overwrite:
 	ADD R7<<0, R6, R6
 	RET
 
-// func pair2NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·pair2NEON(SB), NOSPLIT, $0-128
+// func pair2NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·pair2NEON(SB), NOSPLIT, $0-160
 	MOVD k+0(FP), R0
 	MOVD a_base+8(FP), R1
 	MOVD rs+32(FP), R2
@@ -244,10 +259,15 @@ TEXT ·pair2NEON(SB), NOSPLIT, $0-128
 	PRFM 8(R8), PLDL1KEEP
 	ADD R7<<0, R8, R8
 	VEOR V1.B16, V1.B16, V1.B16
+	MOVD ahead_base+128(FP), R8
+	MOVD pace+152(FP), R7
+	LSL $3, R7
 
 unrolled:
 	CMP $4, R0
 	BLT unrolled_done
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F2
 	VLD1R (R1), [V3.D2]
 	VFMLA V2.D2, V3.D2, V0.D2
@@ -256,6 +276,8 @@ unrolled:
 	VFMLA V2.D2, V4.D2, V1.D2
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F2
 	VLD1R (R1), [V3.D2]
 	VFMLA V2.D2, V3.D2, V0.D2
@@ -264,6 +286,8 @@ unrolled:
 	VFMLA V2.D2, V4.D2, V1.D2
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F2
 	VLD1R (R1), [V3.D2]
 	VFMLA V2.D2, V3.D2, V0.D2
@@ -272,6 +296,8 @@ unrolled:
 	VFMLA V2.D2, V4.D2, V1.D2
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F2
 	VLD1R (R1), [V3.D2]
 	VFMLA V2.D2, V3.D2, V0.D2
@@ -288,6 +314,8 @@ unrolled_done:
 single:
 	CMP $1, R0
 	BLT single_done
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F2
 	VLD1R (R1), [V3.D2]
 	VFMLA V2.D2, V3.D2, V0.D2
@@ -300,6 +328,8 @@ single:
 	JMP single
 
 single_done:
+	MOVD ldc+104(FP), R7
+	LSL $3, R7
 	FMOVD alpha+112(FP), F3
 	VDUP V3.D[0], V3.D2
 	FMOVD beta+120(FP), F4
@@ -328,8 +358,8 @@ overwrite:
 	ADD R7<<0, R6, R6
 	RET
 
-// func tile4NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·tile4NEON(SB), NOSPLIT, $0-128
+// func tile4NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·tile4NEON(SB), NOSPLIT, $0-160
 	MOVD k+0(FP), R0
 	MOVD a_base+8(FP), R1
 	MOVD rs+32(FP), R2
@@ -375,10 +405,15 @@ TEXT ·tile4NEON(SB), NOSPLIT, $0-128
 	ADD R7<<0, R9, R9
 	VEOR V10.B16, V10.B16, V10.B16
 	VEOR V11.B16, V11.B16, V11.B16
+	MOVD ahead_base+128(FP), R9
+	MOVD pace+152(FP), R7
+	LSL $3, R7
 
 unrolled:
 	CMP $4, R0
 	BLT unrolled_done
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F12
 	FMOVQ 16(R4), F13
 	VLD1R (R1), [V14.D2]
@@ -406,6 +441,8 @@ unrolled:
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
 	ADD R3<<0, R8, R8
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F12
 	FMOVQ 16(R4), F13
 	VLD1R (R1), [V14.D2]
@@ -433,6 +470,8 @@ unrolled:
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
 	ADD R3<<0, R8, R8
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F12
 	FMOVQ 16(R4), F13
 	VLD1R (R1), [V14.D2]
@@ -460,6 +499,8 @@ unrolled:
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
 	ADD R3<<0, R8, R8
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F12
 	FMOVQ 16(R4), F13
 	VLD1R (R1), [V14.D2]
@@ -495,6 +536,8 @@ unrolled_done:
 single:
 	CMP $1, R0
 	BLT single_done
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F12
 	FMOVQ 16(R4), F13
 	VLD1R (R1), [V14.D2]
@@ -526,6 +569,8 @@ single:
 	JMP single
 
 single_done:
+	MOVD ldc+104(FP), R7
+	LSL $3, R7
 	FMOVD alpha+112(FP), F14
 	VDUP V14.D[0], V14.D2
 	FMOVD beta+120(FP), F15
@@ -622,8 +667,8 @@ overwrite:
 	ADD R7<<0, R6, R6
 	RET
 
-// func pair4NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·pair4NEON(SB), NOSPLIT, $0-128
+// func pair4NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·pair4NEON(SB), NOSPLIT, $0-160
 	MOVD k+0(FP), R0
 	MOVD a_base+8(FP), R1
 	MOVD rs+32(FP), R2
@@ -647,10 +692,15 @@ TEXT ·pair4NEON(SB), NOSPLIT, $0-128
 	ADD R7<<0, R8, R8
 	VEOR V2.B16, V2.B16, V2.B16
 	VEOR V3.B16, V3.B16, V3.B16
+	MOVD ahead_base+128(FP), R8
+	MOVD pace+152(FP), R7
+	LSL $3, R7
 
 unrolled:
 	CMP $4, R0
 	BLT unrolled_done
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F4
 	FMOVQ 16(R4), F5
 	VLD1R (R1), [V6.D2]
@@ -662,6 +712,8 @@ unrolled:
 	VFMLA V5.D2, V7.D2, V3.D2
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F4
 	FMOVQ 16(R4), F5
 	VLD1R (R1), [V6.D2]
@@ -673,6 +725,8 @@ unrolled:
 	VFMLA V5.D2, V7.D2, V3.D2
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F4
 	FMOVQ 16(R4), F5
 	VLD1R (R1), [V6.D2]
@@ -684,6 +738,8 @@ unrolled:
 	VFMLA V5.D2, V7.D2, V3.D2
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F4
 	FMOVQ 16(R4), F5
 	VLD1R (R1), [V6.D2]
@@ -703,6 +759,8 @@ unrolled_done:
 single:
 	CMP $1, R0
 	BLT single_done
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F4
 	FMOVQ 16(R4), F5
 	VLD1R (R1), [V6.D2]
@@ -718,6 +776,8 @@ single:
 	JMP single
 
 single_done:
+	MOVD ldc+104(FP), R7
+	LSL $3, R7
 	FMOVD alpha+112(FP), F6
 	VDUP V6.D[0], V6.D2
 	FMOVD beta+120(FP), F7
@@ -758,8 +818,8 @@ overwrite:
 	ADD R7<<0, R6, R6
 	RET
 
-// func tile6NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·tile6NEON(SB), NOSPLIT, $0-128
+// func tile6NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·tile6NEON(SB), NOSPLIT, $0-160
 	MOVD k+0(FP), R0
 	MOVD a_base+8(FP), R1
 	MOVD rs+32(FP), R2
@@ -811,10 +871,15 @@ TEXT ·tile6NEON(SB), NOSPLIT, $0-128
 	VEOR V15.B16, V15.B16, V15.B16
 	VEOR V16.B16, V16.B16, V16.B16
 	VEOR V17.B16, V17.B16, V17.B16
+	MOVD ahead_base+128(FP), R9
+	MOVD pace+152(FP), R7
+	LSL $3, R7
 
 unrolled:
 	CMP $4, R0
 	BLT unrolled_done
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F18
 	FMOVQ 16(R4), F19
 	FMOVQ 32(R4), F20
@@ -849,6 +914,8 @@ unrolled:
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
 	ADD R3<<0, R8, R8
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F18
 	FMOVQ 16(R4), F19
 	FMOVQ 32(R4), F20
@@ -883,6 +950,8 @@ unrolled:
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
 	ADD R3<<0, R8, R8
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F18
 	FMOVQ 16(R4), F19
 	FMOVQ 32(R4), F20
@@ -917,6 +986,8 @@ unrolled:
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
 	ADD R3<<0, R8, R8
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F18
 	FMOVQ 16(R4), F19
 	FMOVQ 32(R4), F20
@@ -959,6 +1030,8 @@ unrolled_done:
 single:
 	CMP $1, R0
 	BLT single_done
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F18
 	FMOVQ 16(R4), F19
 	FMOVQ 32(R4), F20
@@ -997,6 +1070,8 @@ single:
 	JMP single
 
 single_done:
+	MOVD ldc+104(FP), R7
+	LSL $3, R7
 	FMOVD alpha+112(FP), F21
 	VDUP V21.D[0], V21.D2
 	FMOVD beta+120(FP), F22
@@ -1129,8 +1204,8 @@ overwrite:
 	ADD R7<<0, R6, R6
 	RET
 
-// func pair6NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·pair6NEON(SB), NOSPLIT, $0-128
+// func pair6NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·pair6NEON(SB), NOSPLIT, $0-160
 	MOVD k+0(FP), R0
 	MOVD a_base+8(FP), R1
 	MOVD rs+32(FP), R2
@@ -1156,10 +1231,15 @@ TEXT ·pair6NEON(SB), NOSPLIT, $0-128
 	VEOR V3.B16, V3.B16, V3.B16
 	VEOR V4.B16, V4.B16, V4.B16
 	VEOR V5.B16, V5.B16, V5.B16
+	MOVD ahead_base+128(FP), R8
+	MOVD pace+152(FP), R7
+	LSL $3, R7
 
 unrolled:
 	CMP $4, R0
 	BLT unrolled_done
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F6
 	FMOVQ 16(R4), F7
 	FMOVQ 32(R4), F8
@@ -1174,6 +1254,8 @@ unrolled:
 	VFMLA V8.D2, V10.D2, V5.D2
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F6
 	FMOVQ 16(R4), F7
 	FMOVQ 32(R4), F8
@@ -1188,6 +1270,8 @@ unrolled:
 	VFMLA V8.D2, V10.D2, V5.D2
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F6
 	FMOVQ 16(R4), F7
 	FMOVQ 32(R4), F8
@@ -1202,6 +1286,8 @@ unrolled:
 	VFMLA V8.D2, V10.D2, V5.D2
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F6
 	FMOVQ 16(R4), F7
 	FMOVQ 32(R4), F8
@@ -1224,6 +1310,8 @@ unrolled_done:
 single:
 	CMP $1, R0
 	BLT single_done
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F6
 	FMOVQ 16(R4), F7
 	FMOVQ 32(R4), F8
@@ -1242,6 +1330,8 @@ single:
 	JMP single
 
 single_done:
+	MOVD ldc+104(FP), R7
+	LSL $3, R7
 	FMOVD alpha+112(FP), F9
 	VDUP V9.D[0], V9.D2
 	FMOVD beta+120(FP), F10
@@ -1294,8 +1384,8 @@ overwrite:
 	ADD R7<<0, R6, R6
 	RET
 
-// func tile8NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·tile8NEON(SB), NOSPLIT, $0-128
+// func tile8NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·tile8NEON(SB), NOSPLIT, $0-160
 	MOVD k+0(FP), R0
 	MOVD a_base+8(FP), R1
 	MOVD rs+32(FP), R2
@@ -1353,10 +1443,15 @@ TEXT ·tile8NEON(SB), NOSPLIT, $0-128
 	VEOR V21.B16, V21.B16, V21.B16
 	VEOR V22.B16, V22.B16, V22.B16
 	VEOR V23.B16, V23.B16, V23.B16
+	MOVD ahead_base+128(FP), R9
+	MOVD pace+152(FP), R7
+	LSL $3, R7
 
 unrolled:
 	CMP $4, R0
 	BLT unrolled_done
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F24
 	FMOVQ 16(R4), F25
 	FMOVQ 32(R4), F26
@@ -1398,6 +1493,8 @@ unrolled:
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
 	ADD R3<<0, R8, R8
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F24
 	FMOVQ 16(R4), F25
 	FMOVQ 32(R4), F26
@@ -1439,6 +1536,8 @@ unrolled:
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
 	ADD R3<<0, R8, R8
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F24
 	FMOVQ 16(R4), F25
 	FMOVQ 32(R4), F26
@@ -1480,6 +1579,8 @@ unrolled:
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
 	ADD R3<<0, R8, R8
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F24
 	FMOVQ 16(R4), F25
 	FMOVQ 32(R4), F26
@@ -1529,6 +1630,8 @@ unrolled_done:
 single:
 	CMP $1, R0
 	BLT single_done
+	PRFM 0(R9), PLDL2KEEP
+	ADD R7<<0, R9, R9
 	FMOVQ 0(R4), F24
 	FMOVQ 16(R4), F25
 	FMOVQ 32(R4), F26
@@ -1574,6 +1677,8 @@ single:
 	JMP single
 
 single_done:
+	MOVD ldc+104(FP), R7
+	LSL $3, R7
 	FMOVD alpha+112(FP), F28
 	VDUP V28.D[0], V28.D2
 	FMOVD beta+120(FP), F29
@@ -1742,8 +1847,8 @@ overwrite:
 	ADD R7<<0, R6, R6
 	RET
 
-// func pair8NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64)
-TEXT ·pair8NEON(SB), NOSPLIT, $0-128
+// func pair8NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+TEXT ·pair8NEON(SB), NOSPLIT, $0-160
 	MOVD k+0(FP), R0
 	MOVD a_base+8(FP), R1
 	MOVD rs+32(FP), R2
@@ -1771,10 +1876,15 @@ TEXT ·pair8NEON(SB), NOSPLIT, $0-128
 	VEOR V5.B16, V5.B16, V5.B16
 	VEOR V6.B16, V6.B16, V6.B16
 	VEOR V7.B16, V7.B16, V7.B16
+	MOVD ahead_base+128(FP), R8
+	MOVD pace+152(FP), R7
+	LSL $3, R7
 
 unrolled:
 	CMP $4, R0
 	BLT unrolled_done
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F8
 	FMOVQ 16(R4), F9
 	FMOVQ 32(R4), F10
@@ -1792,6 +1902,8 @@ unrolled:
 	VFMLA V11.D2, V13.D2, V7.D2
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F8
 	FMOVQ 16(R4), F9
 	FMOVQ 32(R4), F10
@@ -1809,6 +1921,8 @@ unrolled:
 	VFMLA V11.D2, V13.D2, V7.D2
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F8
 	FMOVQ 16(R4), F9
 	FMOVQ 32(R4), F10
@@ -1826,6 +1940,8 @@ unrolled:
 	VFMLA V11.D2, V13.D2, V7.D2
 	ADD R5<<0, R4, R4
 	ADD R3<<0, R1, R1
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F8
 	FMOVQ 16(R4), F9
 	FMOVQ 32(R4), F10
@@ -1851,6 +1967,8 @@ unrolled_done:
 single:
 	CMP $1, R0
 	BLT single_done
+	PRFM 0(R8), PLDL2KEEP
+	ADD R7<<0, R8, R8
 	FMOVQ 0(R4), F8
 	FMOVQ 16(R4), F9
 	FMOVQ 32(R4), F10
@@ -1872,6 +1990,8 @@ single:
 	JMP single
 
 single_done:
+	MOVD ldc+104(FP), R7
+	LSL $3, R7
 	FMOVD alpha+112(FP), F12
 	VDUP V12.D[0], V12.D2
 	FMOVD beta+120(FP), F13

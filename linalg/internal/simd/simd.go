@@ -12,7 +12,7 @@ import (
 // SweepWidth is the row length that Sweep works on.
 const SweepWidth = 32
 
-type tileFunc func(k int, a []float64, rs, cs int, b []float64, ldb int, c []float64, ldc int, alpha, beta float64)
+type tileFunc func(k int, a []float64, rs, cs int, b []float64, ldb int, c []float64, ldc int, alpha, beta float64, ahead []float64, pace int)
 
 // A Set is the routines for one instruction set.
 type Set struct {
@@ -55,13 +55,14 @@ func choose(sets []Set, limit string) Set {
 
 // Tile sets C = alpha·A·B + beta·C for a C of 2 or TileRows rows, where
 // A[i][p] = a[i·rs+p·cs] and p < k, k > 0. With beta = 0, C is not read.
-func Tile(rows, width, k int, a []float64, rs, cs int, b []float64, ldb int, c []float64, ldc int, alpha, beta float64) {
+// As a hint, it prefetches the first k·pace values of ahead.
+func Tile(rows, width, k int, a []float64, rs, cs int, b []float64, ldb int, c []float64, ldc int, alpha, beta float64, ahead []float64, pace int) {
 	last, byWidth := Active.TileRows-1, Active.tiles
 	if rows == 2 {
 		last, byWidth = 1, Active.pairs
 	}
 	_, _, _ = a[last*rs+(k-1)*cs], b[(k-1)*ldb+width-1], c[last*ldc+width-1]
-	byWidth[uint32(width-1)/uint32(Active.Lanes)](k, a, rs, cs, b, ldb, c, ldc, alpha, beta)
+	byWidth[uint32(width-1)/uint32(Active.Lanes)](k, a, rs, cs, b, ldb, c, ldc, alpha, beta, ahead, pace)
 }
 
 // Dot returns Σ x[i]·y[i] over x.

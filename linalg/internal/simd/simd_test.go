@@ -113,13 +113,13 @@ func TestTilesMatchTheirTwin(t *testing.T) {
 				}
 				for i := 0; i < rows; i += 2 {
 					for j := 0; j < width; j += 4 {
-						tileGo(k, a[i*rs:], rs, cs, wideB[j:], width, want[i*(width+4)+j:], width+4, -1.5, beta)
+						tileGo(k, a[i*rs:], rs, cs, wideB[j:], width, want[i*(width+4)+j:], width+4, -1.5, beta, c, 8)
 					}
 				}
 				if beta == 0 {
 					c[0] = math.NaN()
 				}
-				Tile(rows, width, k, a, rs, cs, b, width, c, width, -1.5, beta)
+				Tile(rows, width, k, a, rs, cs, b, width, c, width, -1.5, beta, c, 8)
 				for i := range rows {
 					same(t, "tile", c[i*width:], want[i*(width+4):][:width])
 				}

@@ -17,10 +17,13 @@ func (arm) loadArg(m *machine, reg, arg string)        { m.emit("MOVD %s, %s", a
 func (arm) copyRegister(m *machine, dst, src string)   { m.emit("MOVD %s, %s", src, dst) }
 func (arm) shiftLeft(m *machine, reg string, bits int) { m.emit("LSL $%d, %s", bits, reg) }
 func (arm) jumpIfZero(m *machine, reg, label string)   { m.emit("CBZ %s, %s", reg, label) }
-func (arm) prefetch(m *machine, a address)             { m.emit("PRFM %d(%s), PLDL1KEEP", a.offset, a.base) }
-func (arm) leave(m *machine)                           { m.emit("RET") }
-func (arm) zero(m *machine, v int)                     { m.emit("VEOR V%d.B16, V%[1]d.B16, V%[1]d.B16", v) }
-func (arm) move(m *machine, dst, src int)              { m.emit("VMOV V%d.B16, V%d.B16", src, dst) }
+func (arm) prefetch(m *machine, a address, cacheLevel int) {
+	m.emit("PRFM %d(%s), PLDL%dKEEP", a.offset, a.base, cacheLevel)
+}
+
+func (arm) leave(m *machine)              { m.emit("RET") }
+func (arm) zero(m *machine, v int)        { m.emit("VEOR V%d.B16, V%[1]d.B16, V%[1]d.B16", v) }
+func (arm) move(m *machine, dst, src int) { m.emit("VMOV V%d.B16, V%d.B16", src, dst) }
 
 func (arm) addConst(m *machine, reg string, n int) {
 	if n < 0 {

@@ -53,7 +53,7 @@ type isa interface {
 	shiftLeft(m *machine, reg string, bits int)
 	jumpIfBelow(m *machine, reg string, n int, label string) // signed
 	jumpIfZero(m *machine, reg, label string)
-	prefetch(m *machine, at address)
+	prefetch(m *machine, at address, cacheLevel int)
 	leave(m *machine)
 
 	// While m.scalar is set, load fills lane 0 and zeroes the rest, and store writes lane 0.

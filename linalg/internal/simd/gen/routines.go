@@ -24,7 +24,7 @@ func (m *machine) routines() {
 
 func (m *machine) tile(name string, rows, vectors int) {
 	m.begin(fmt.Sprint(name, vectors*m.lanes),
-		"k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64")
+		"k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int")
 	k, a, rs, cs := m.arg("k"), m.arg("a"), m.stride("rs"), m.stride("cs")
 	b, ldb, c, ldc := m.arg("b"), m.stride("ldb"), m.arg("c"), m.stride("ldc")
 	width := 8 * m.lanes
@@ -43,15 +43,22 @@ func (m *machine) tile(name string, rows, vectors int) {
 	scratch := m.arg("c")
 	for i := range rows {
 		for offset := 0; offset < vectors*width; offset += 64 {
-			m.prefetch(m, at(scratch, offset))
+			m.prefetch(m, at(scratch, offset), 1)
 		}
-		m.prefetch(m, at(scratch, vectors*width-8))
+		m.prefetch(m, at(scratch, vectors*width-8), 1)
 		m.addScaled(m, scratch, scratch, ldc, 1)
 		for j := range vectors {
 			m.zero(m, sum(i, j))
 		}
 	}
+	// The caller's next operand is fetched meanwhile, pace values a step.
+	ahead, pace := scratch, ldc
+	m.loadArg(m, ahead, m.args["ahead"])
+	m.loadArg(m, pace, m.args["pace"])
+	m.shiftLeft(m, pace, 3)
 	step := func() {
+		m.prefetch(m, at(ahead, 0), 2)
+		m.addScaled(m, ahead, ahead, pace, 1)
 		for j := range vectors {
 			m.load(m, bVec+j, at(b, j*width))
 		}
@@ -69,6 +76,8 @@ func (m *machine) tile(name string, rows, vectors int) {
 	m.repeat("unrolled", k, 4, func() { step(); step(); step(); step() })
 	m.repeat("single", k, 1, step)
 
+	m.loadArg(m, ldc, m.args["ldc"])
+	m.shiftLeft(m, ldc, 3)
 	alpha, beta := aVec, aVec+1
 	m.broadcastArg(m, alpha, m.args["alpha"])
 	m.broadcastArg(m, beta, m.args["beta"])

@@ -35,7 +35,10 @@ func (x86) loadArg(m *machine, reg, arg string)        { m.emit("MOVQ %s, %s", a
 func (x86) copyRegister(m *machine, dst, src string)   { m.emit("MOVQ %s, %s", src, dst) }
 func (x86) addConst(m *machine, reg string, n int)     { m.emit("ADDQ $%d, %s", n, reg) }
 func (x86) shiftLeft(m *machine, reg string, bits int) { m.emit("SHLQ $%d, %s", bits, reg) }
-func (x x86) prefetch(m *machine, a address)           { m.emit("PREFETCHT0 %s", x.operand(a)) }
+func (x x86) prefetch(m *machine, a address, cacheLevel int) {
+	m.emit("PREFETCHT%d %s", cacheLevel-1, x.operand(a))
+}
+
 func (x86) zero(m *machine, v int) {
 	if m.lanes == 8 {
 		m.emit("VPXORQ Z%d, Z%[1]d, Z%[1]d", v)
