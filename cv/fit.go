@@ -163,7 +163,7 @@ func (f *fitter) watchGap(done, batches int) func(int, float64) bool {
 	if f.Solver.Tol > 0 {
 		target = f.Solver.Tol
 	} else if f.sample.Landmarks() > 0 {
-		target = 1e-7
+		target = 1e-6
 	}
 	return func(_ int, gap float64) bool {
 		first = max(first, gap, 2*target)

@@ -24,13 +24,14 @@ type Cell struct {
 }
 
 // rankingTol is the relative gap at which cells are compared.
-var RankingTol = 1e-3
+const rankingTol = 1e-3
 
 // A judge scores cells on the folds of one sample.
 type judge struct {
 	system     *path.System
 	y, weights []float64
 	folds      []fold
+	exact      bool // and not on landmarks
 	observe    func(running int, gap float64) bool
 }
 
@@ -43,7 +44,7 @@ func newJudge(sample *path.Sample, y, weights []float64, folds []fold, whole boo
 	if whole {
 		splits = append(splits, weights)
 	}
-	return &judge{system: sample.System(splits...), y: y, weights: weights, folds: folds}
+	return &judge{system: sample.System(splits...), y: y, weights: weights, folds: folds, exact: sample.Landmarks() == 0}
 }
 
 // A trial is a cell with its solutions, one a fold.
@@ -65,7 +66,7 @@ func (j *judge) run(ctx context.Context, sigma2, tol float64, trials []*trial) e
 			problems = append(problems, p)
 		}
 	}
-	solutions, err := j.system.Solve(ctx, sigma2, problems, mm.Options{Tol: tol, Observe: j.observe})
+	solutions, err := j.system.Solve(ctx, sigma2, problems, mm.Options{Tol: tol, Rough: true, Observe: j.observe})
 	if err != nil {
 		return err
 	}
@@ -97,7 +98,7 @@ func (j *judge) neededGap(t *trial) float64 {
 	for _, v := range j.folds[0].train {
 		total += v
 	}
-	return RankingTol * t.Loss * total / t.solutions[0].Objective
+	return rankingTol * t.Loss * total / t.solutions[0].Objective
 }
 
 func (j *judge) score(t *trial) {

@@ -7,12 +7,15 @@ import (
 	"math"
 	"slices"
 
+	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/mm"
 )
 
 const (
 	// A step that gains less than this share of the loss is on a plateau, and is the last.
 	plateau = 2e-4
+	// Where every step is a pass over very many rows, the bar is higher.
+	dearPlateau = 4e-3
 	// Every dip of the loss along σ² within this ratio of the deepest is followed to its bottom.
 	rivalDip = 1.1
 	// Scouting goes on towards narrow kernels until the loss is this much above the best.
@@ -22,12 +25,18 @@ const (
 
 // A track is the search for one level.
 type track struct {
-	level   float64
-	columns map[int]map[int]*trial // by σ² index, then by λ index
-	hint    *place                 // the best cell on fewer rows
+	plateau   float64
+	level     float64
+	columns   map[int]map[int]*trial // by σ² index, then by λ index
+	valley    map[int]float64        // by σ² index, the fractional λ index of least loss
+	curvature float64                // of the relative loss across the valley, per step of λ
+	hint      *place                 // the best cell on fewer rows
 }
 
-type place struct{ sigma2, lambda int }
+type place struct {
+	sigma2 int
+	lambda float64
+}
 
 func (t *trial) rank() float64 {
 	if !t.Converged {
@@ -150,7 +159,7 @@ func (s *search) wants(tm team) []int {
 	}
 	for k, i := range indices {
 		left, right := losses[max(k-1, 0)], losses[min(k+1, last)]
-		if losses[k] > min(left, right, rivalDip*best) || last > 0 && max(left, right) <= losses[k]*(1+plateau) {
+		if losses[k] > min(left, right, rivalDip*best) || last > 0 && max(left, right) <= losses[k]*(1+tm[0].plateau) {
 			continue
 		}
 		if want(i - 1); len(wants) == 0 { // if that is better, the other side is not needed
@@ -184,7 +193,7 @@ func (s *search) visit(ctx context.Context, i int, tracks []*track) error {
 		// Each solution carries a value for every row, which bounds a batch.
 		size := max(mostBatchValues/(len(s.judge.y)*len(s.judge.folds)), len(tracks))
 		for part := range slices.Chunk(batch, size) {
-			if err := s.judge.run(ctx, s.sigma2.at(i), RankingTol, part); err != nil {
+			if err := s.judge.run(ctx, s.sigma2.at(i), rankingTol, part); err != nil {
 				return err
 			}
 		}
@@ -192,23 +201,35 @@ func (s *search) visit(ctx context.Context, i int, tracks []*track) error {
 			t.forget(i)
 		}
 	}
+	for _, t := range tracks {
+		t.settle(i)
+	}
 	return nil
 }
 
 const mostBatchValues = 1 << 22
 
-// start returns the solutions of the neighbour in λ, if that has been solved.
+// start returns solutions to begin from: those of a neighbour in λ, or else the best of
+// a neighbour in σ², with the same residuals λα.
 func (s *search) start(t *track, i, j int) []mm.Solution {
 	for _, near := range []int{j + 1, j - 1} {
-		if other := t.columns[i][near]; other != nil && other.Converged && other.solutions != nil && Warm > 0 {
+		if other := t.columns[i][near]; other != nil && other.Converged && other.solutions != nil {
 			return other.solutions
 		}
 	}
-	return nil
+	others := t.nearest(i)
+	if len(others) == 0 || abs(others[0]-i) > 1 || !s.judge.exact { // landmarks differ with σ²
+		return nil
+	}
+	var starts []mm.Solution
+	other := t.bestAt(others[0])
+	for _, solution := range other.solutions {
+		alpha := make([]float64, len(solution.Coef))
+		linalg.Axpy(alpha, other.Lambda/s.lambda.at(j), solution.Coef)
+		starts = append(starts, mm.Solution{Coef: alpha, Intercept: solution.Intercept})
+	}
+	return starts
 }
-
-var Warm = 1
-var Three = true
 
 // forget drops the solutions that can no longer serve as a start.
 func (t *track) forget(i int) {
@@ -241,17 +262,13 @@ func (s *search) nextLambdas(t *track, i int) (next []int) {
 			try(j)
 		}
 	case column == nil:
-		j := s.guessLambda(t, i)
+		j := min(max(int(math.Floor(s.guessLambda(t, i))), s.lambda.lo), s.lambda.hi)
 		try(j + 1)
 		try(j)
-		if Three {
-			try(j - 1)
-		}
 	default:
 		j := t.bestLambda(i)
 		for _, step := range []int{1, -1} {
-			behind := column[j-step]
-			if behind == nil || behind.rank() > column[j].rank()*(1+plateau) || !column[j].Converged && step > 0 {
+			if t.promising(i, j, step) {
 				try(j + step)
 			}
 		}
@@ -259,30 +276,82 @@ func (s *search) nextLambdas(t *track, i int) (next []int) {
 	return next
 }
 
-// guessLambda extends the ridge of best cells, along which λ falls as σ² grows.
-func (s *search) guessLambda(t *track, i int) int {
-	visited := slices.SortedFunc(maps.Keys(t.columns), func(a, b int) int {
-		return 2*(abs(a-i)-abs(b-i)) + min(max(a-b, -1), 1)
-	})
-	var guess float64
-	const usualSlope = -0.7
-	switch {
-	case len(visited) > 0:
-		slope := usualSlope
-		if len(visited) > 1 {
-			slope = float64(t.bestLambda(visited[1])-t.bestLambda(visited[0])) / float64(visited[1]-visited[0])
+// promising reports whether one more step from j, the best λ index of column i, is worth trying.
+func (t *track) promising(i, j, step int) bool {
+	here, behind := t.columns[i][j], t.columns[i][j-step]
+	if behind == nil || !here.Converged {
+		return here.Converged || step > 0
+	}
+	gain, others := behind.rank()/here.Loss-1, t.nearest(i)
+	if len(others) == 0 {
+		return gain > t.plateau
+	}
+	best := math.Inf(1)
+	for _, other := range others {
+		best = min(best, t.bestAt(other).rank())
+	}
+	// Smaller penalties are dear, so they are not chased where they cannot catch up.
+	if step < 0 && here.Loss*(1-4*gain) > 1.03*best {
+		return false
+	}
+	// In a valley like its neighbour's, the next step gains less than this one by the curvature.
+	if math.Abs(t.bestAt(others[0]).rank()/here.Loss-1) < 0.05 && gain < 0.75*t.curvature {
+		return false
+	}
+	return gain > t.plateau
+}
+
+// nearest returns the other columns, nearest first.
+func (t *track) nearest(i int) []int {
+	others := slices.DeleteFunc(slices.Sorted(maps.Keys(t.columns)), func(k int) bool { return k == i })
+	slices.SortStableFunc(others, func(a, b int) int { return abs(a-i) - abs(b-i) })
+	return others
+}
+
+// settle notes where between the lattice's points a finished column's valley lies.
+func (t *track) settle(i int) {
+	j := t.bestLambda(i)
+	rise := func(step int) float64 {
+		if other := t.columns[i][j+step]; other != nil && other.Converged && t.columns[i][j].Loss > 0 {
+			return other.Loss/t.columns[i][j].Loss - 1
 		}
-		guess = float64(t.bestLambda(visited[0])) + min(max(slope, -1.5), 0)*float64(i-visited[0])
+		return math.NaN()
+	}
+	down, up := rise(-1), rise(1)
+	if others := t.nearest(i); down+up > 0 && (len(others) == 0 || t.bestAt(i).Loss < 1.05*t.bestAt(others[0]).rank()) {
+		t.curvature = down + up
+	}
+	if math.IsNaN(down) {
+		down = t.curvature - up
+	} else if math.IsNaN(up) {
+		up = t.curvature - down
+	}
+	t.valley[i] = float64(j)
+	if down+up > 0 {
+		t.valley[i] += min(max((down-up)/(down+up)/2, -1), 1)
+	}
+}
+
+// guessLambda extends the valley of best cells, along which λ falls as σ² grows.
+func (s *search) guessLambda(t *track, i int) (guess float64) {
+	const usualSlope = -0.7
+	switch others := t.nearest(i); {
+	case len(others) > 0:
+		slope := usualSlope
+		if len(others) > 1 {
+			slope = (t.valley[others[1]] - t.valley[others[0]]) / float64(others[1]-others[0])
+		}
+		guess = t.valley[others[0]] + min(max(slope, -1.5), 0)*float64(i-others[0])
 	case t.hint != nil:
-		guess = float64(t.hint.lambda) + usualSlope*float64(i-t.hint.sigma2)
+		guess = t.hint.lambda + usualSlope*float64(i-t.hint.sigma2)
 	default:
-		guess = float64(s.lambda.index(s.lambda.unit * 0.2 * math.Sqrt(t.level*(1-t.level))))
+		guess = 2 * math.Log10(0.6*math.Sqrt(t.level*(1-t.level)))
 	}
 	if s.lambda.list == nil {
 		// Far above this the loss is flat, and a signal that this σ² reveals would be missed.
-		guess = min(guess, 0)
+		guess = min(guess, 1)
 	}
-	return min(max(int(math.Round(guess)), s.lambda.lo), s.lambda.hi)
+	return guess
 }
 
 func abs(i int) int { return max(i, -i) }
@@ -294,7 +363,7 @@ func (s *search) edges(tm team, t *track) (edges []string) {
 			at, step int
 			word     string
 		}{{a.lo, 1, "smallest"}, {a.hi, -1, "largest"}} {
-			if other, ok := inner(at + edge.step); at == edge.at && ok && other > loss*(1+plateau) {
+			if other, ok := inner(at + edge.step); at == edge.at && ok && other > loss*(1+t.plateau) {
 				edges = append(edges, fmt.Sprintf("the best %s is the %s that could be tried (%.4g); a better one may lie beyond", name, edge.word, a.at(at)))
 			}
 		}

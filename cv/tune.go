@@ -10,12 +10,12 @@ import (
 	"github.com/kere-go/kere/path"
 )
 
-// A landmark fit is tuned in stages: exactly on a subsample, then by a local descent with
-// landmarks on more rows, and last on all.
+// A landmark fit is tuned in stages: exactly on a subsample, then by a local descent on
+// more rows with half the landmarks, and last on all rows with all of them.
 const (
 	exactStageRows  = 4_000
-	middleStageRows = 100_000 // used if there are three times as many
-	enoughHeldOut   = 10_000  // rows to compare cells on, in the later stages
+	middleStageRows = 40_000 // or a tenth of the rows, if that is more
+	enoughHeldOut   = 8_000  // rows to compare cells on, in the later stages
 )
 
 // tune finds the best cell for each curve.
@@ -56,7 +56,7 @@ func (f *fitter) tune(ctx context.Context) error {
 func (f *fitter) newSearch(j *judge, earlier *search) *search {
 	s := &search{lattice: f.lattice, judge: j, meter: f.meter}
 	for _, c := range f.curves {
-		s.teams = append(s.teams, team{{level: c.level, columns: map[int]map[int]*trial{}}})
+		s.teams = append(s.teams, team{{level: c.level, columns: map[int]map[int]*trial{}, valley: map[int]float64{}, plateau: plateau}})
 	}
 	if earlier == nil {
 		return s
@@ -64,7 +64,7 @@ func (f *fitter) newSearch(j *judge, earlier *search) *search {
 	all, mean := team(slices.Concat(s.teams...)), 0.0
 	earlier.eachTrack(func(k int, tm team, t *track) {
 		i := tm.bestSigma2()
-		all[k].hint = &place{i, t.bestLambda(i)}
+		all[k].hint, all[k].plateau = &place{i, t.valley[i]}, dearPlateau
 		mean += float64(i) / float64(len(all))
 	})
 	start := int(math.Round(mean))
@@ -88,32 +88,33 @@ func (f *fitter) record(s *search, field func(*Tuning) *[]Cell) {
 }
 
 func (f *fitter) tuneInStages(ctx context.Context, parts partition) (*search, error) {
-	onSubsample := func(count, held int, exact bool) *judge {
+	onSubsample := func(count, held, landmarks int) *judge {
 		rows, thinned := parts.thin(count, f.Seed)
 		y, weights := make([]float64, len(rows)), make([]float64, len(rows))
 		for i, row := range rows {
 			y[i], weights[i] = f.y[row], f.Weights[row]
 		}
-		return newJudge(f.sample.Subset(rows, exact), y, weights, thinned.lastFolds(weights, held), false)
+		return newJudge(f.sample.Subset(rows, landmarks), y, weights, thinned.lastFolds(weights, held), false)
 	}
 	n := float64(len(f.y))
 	f.meter.begin("tuning", min(0.3, 8000/n))
-	s := f.newSearch(onSubsample(exactStageRows, math.MaxInt, true), nil)
+	s := f.newSearch(onSubsample(exactStageRows, math.MaxInt, 0), nil)
 	if err := s.run(ctx); err != nil {
 		return nil, err
 	}
 	f.record(s, func(t *Tuning) *[]Cell { return &t.Cells })
-	if n >= 3*middleStageRows {
-		f.meter.begin("tuning", middleStageRows/n)
-		s = f.newSearch(onSubsample(middleStageRows, enoughHeldOut, false), s)
+	middle := len(f.y) > 3*exactStageRows && f.sample.Landmarks() > 500 && f.lattice.sigma2.hi > f.lattice.sigma2.lo
+	if middle {
+		f.meter.begin("tuning", max(min(0.25, 25_000/n), 0.07))
+		s = f.newSearch(onSubsample(max(middleStageRows, len(f.y)/10), enoughHeldOut, f.sample.Landmarks()/2), s)
 		if err := s.run(ctx); err != nil {
 			return nil, err
 		}
 	}
 	f.meter.begin("confirming", 0.7)
 	s = f.newSearch(newJudge(f.sample, f.y, f.Weights, parts.lastFolds(f.Weights, enoughHeldOut), true), s)
-	if n >= 3*middleStageRows {
-		s.ceiling = *s.local // wider was worse with the same landmarks and fewer rows
+	if middle {
+		s.ceiling = *s.local // wider was worse, and more rows and landmarks favour narrower
 	}
 	if err := s.run(ctx); err != nil {
 		return nil, err

@@ -14,12 +14,24 @@ import (
 // A Basis is the functions K(·, row) for a fixed set of rows, prepared for evaluation
 // in blocks. It is safe for concurrent use.
 type Basis struct {
-	kernel Kernel
-	rows   linalg.Matrix
-	// columns is the rows transposed. For a radial kernel it is centred, scaled and two
-	// rows longer, so that its product with (x, ‖x‖², 1) is −d²/σ².
-	columns linalg.Matrix
-	centre  []float64
+	kernel      Kernel
+	rows        linalg.Matrix
+	centre      []float64 // for a radial kernel only
+	slivers     []operand // the right side again, in pieces for Accumulate
+	left, right operand   // the rows, for either side of a block
+}
+
+// An operand is rows, and the form in which they enter the matrix product behind a block:
+// one a row on the left, and one a column on the right. For a radial kernel, with z the
+// centred row over σ, the forms are (z, ‖z‖², 1) and (2z, −1, −‖z‖²), whose product is −d²/σ².
+type operand struct{ rows, form linalg.Matrix }
+
+func (o operand) leftPart(from, count int) operand {
+	return operand{o.rows.View(from, 0, count, o.rows.Cols), o.form.View(from, 0, count, o.form.Cols)}
+}
+
+func (o operand) rightPart(from, count int) operand {
+	return operand{o.rows.View(from, 0, count, o.rows.Cols), o.form.View(0, from, o.form.Rows, count)}
 }
 
 // NewBasis prepares the kernel on rows, which it keeps and which must not change.
@@ -37,41 +49,59 @@ func NewBasis(k Kernel, rows linalg.Matrix) (*Basis, error) {
 		return nil, err
 	}
 	b := &Basis{kernel: k, rows: rows}
-	if k.Kind != RBF && k.Kind != Laplace && k.Kind != Bessel {
-		b.columns = rows.Transposed()
-		return b, nil
+	if k.Kind == RBF || k.Kind == Laplace || k.Kind == Bessel {
+		b.centre = medians(rows)
 	}
-	b.centre = medians(rows)
-	extended := linalg.New(rows.Rows, rows.Cols+2)
-	for i := range rows.Rows {
-		e := extended.Row(i)
-		b.extend(e, rows.Row(i))
-		for j := range rows.Cols {
-			e[j] *= 2
-		}
-		e[rows.Cols], e[rows.Cols+1] = -1, -e[rows.Cols]
+	b.left = b.asLeft(new([]float64), rows)
+	b.right = b.asRight(new([]float64), rows, rows.Rows)
+	store := linalg.New(ceilDiv(rows.Rows, sliverCols), b.left.form.Cols*sliverCols)
+	for i := range store.Rows {
+		buffer, from := store.Row(i), i*sliverCols
+		b.slivers = append(b.slivers, b.asRight(&buffer, rows.View(from, 0, min(sliverCols, rows.Rows-from), rows.Cols), sliverCols))
 	}
-	b.columns = extended.Transposed()
 	return b, nil
 }
 
-// extend writes ((x−centre)/σ, its squared length, 1).
-func (b *Basis) extend(dst, x []float64) {
-	inverse, squares := 1/math.Sqrt(b.kernel.Sigma2), 0.0
-	for j, c := range b.centre {
-		dst[j] = (x[j] - c) * inverse
-		squares += dst[j] * dst[j]
+func (b *Basis) asLeft(buffer *[]float64, x linalg.Matrix) operand {
+	if b.centre == nil {
+		return operand{x, x}
 	}
-	dst[len(x)], dst[len(x)+1] = squares, 1
+	form, inverse := shaped(buffer, x.Rows, x.Cols+2), 1/math.Sqrt(b.kernel.Sigma2)
+	for i := range x.Rows {
+		z, squares := form.Row(i), 0.0
+		for j, v := range x.Row(i) {
+			z[j] = (v - b.centre[j]) * inverse
+			squares += z[j] * z[j]
+		}
+		z[x.Cols], z[x.Cols+1] = squares, 1
+	}
+	return operand{x, form}
+}
+
+// asRight fills the form up to width columns with zeros.
+func (b *Basis) asRight(buffer *[]float64, x linalg.Matrix, width int) operand {
+	form, inverse := shaped(buffer, b.left.form.Cols, width), 1/math.Sqrt(b.kernel.Sigma2)
+	clear(form.Data[:form.Rows*width])
+	for i := range x.Rows {
+		squares := 0.0
+		for j, v := range x.Row(i) {
+			if b.centre != nil {
+				z := (v - b.centre[j]) * inverse
+				v, squares = 2*z, squares+z*z
+			}
+			form.Data[j*width+i] = v
+		}
+		if b.centre != nil {
+			form.Data[x.Cols*width+i], form.Data[(x.Cols+1)*width+i] = -1, -squares
+		}
+	}
+	return operand{x, form}
 }
 
 // Kernel values are kept above exp(−200), which is nothing, and not subnormal.
 const exponentFloor = -200
 
-// A block of this shape stays in the second-level cache between its passes.
-const blockRows, blockCols = 48, 504
-
-type scratch struct{ extended, values, row []float64 }
+type scratch struct{ left, right, values, sums, row []float64 }
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
 
@@ -82,67 +112,68 @@ func shaped(buffer *[]float64, rows, cols int) linalg.Matrix {
 	return linalg.Matrix{Rows: rows, Cols: cols, Stride: cols, Data: *buffer}
 }
 
-// block sets dst[i][j] = K(x[i], rows[from+j]).
-func (b *Basis) block(s *scratch, dst, x linalg.Matrix, from int) {
-	k, columns := b.kernel, b.columns.View(0, from, b.columns.Rows, dst.Cols)
-	var extended linalg.Matrix
-	switch k.Kind {
-	case RBF, Laplace, Bessel:
-		extended = shaped(&s.extended, x.Rows, x.Cols+2)
-		for i := range x.Rows {
-			b.extend(extended.Row(i), x.Row(i))
-		}
-		linalg.Gemm(linalg.Plain, linalg.Plain, 1, extended, columns, 0, dst)
-	case Linear, Poly, Sigmoid:
-		linalg.Gemm(linalg.Plain, linalg.Plain, 1, x, columns, 0, dst)
+// block sets dst[i][j] = K(left row i, right row j). Columns that only pad the right
+// operand get values of no meaning.
+func (b *Basis) block(s *scratch, dst linalg.Matrix, left, right operand) {
+	k := b.kernel
+	if k.Kind != ANOVA && k.Kind != Spline && k.Kind != Custom {
+		linalg.Gemm(linalg.Plain, linalg.Plain, 1, left.form, right.form, 0, dst)
 	}
-	for i := range x.Rows {
-		values, row := dst.Row(i), x.Row(i)
+	if b.centre != nil {
+		b.remeasure(dst, left, right)
+	}
+	if k.Kind == RBF && dst.Stride == dst.Cols {
+		values := dst.Data[:dst.Rows*dst.Cols]
+		linalg.ExpAbove(values, values, exponentFloor)
+		return
+	}
+	for i := range dst.Rows {
+		values, row := dst.Row(i)[:right.rows.Rows], left.rows.Row(i)
 		switch k.Kind {
-		case RBF, Laplace, Bessel:
-			b.radialRow(values, row, extended.At(i, x.Cols), from)
+		case RBF:
+			linalg.ExpAbove(values, values, exponentFloor)
+		case Laplace:
+			for j, v := range values {
+				values[j] = -math.Sqrt(-v)
+			}
+			linalg.ExpAbove(values, values, exponentFloor)
+		case Bessel:
+			for j, v := range values {
+				values[j] = k.radial(-v)
+			}
 		case Poly, Sigmoid:
 			for j, dot := range values {
 				values[j] = k.ofInner(dot)
 			}
 		case ANOVA:
-			k.anovaRow(values, row, columns, shaped(&s.row, 1, len(values)).Row(0))
+			k.anovaRow(dst.Row(i), row, right.form, shaped(&s.row, 1, dst.Cols).Row(0))
 		case Spline, Custom:
 			for j := range values {
-				values[j] = k.eval(row, b.rows.Row(from+j))
+				values[j] = k.eval(row, right.rows.Row(j))
 			}
 		}
 	}
 }
 
-// radialRow turns −d²/σ² into kernel values. The expanded form of d² is off by about
-// ε·length, where length is that of the extended x. Where that would show, for a
-// row far from the centre or under Laplace's square root, it measures d directly.
-func (b *Basis) radialRow(values, x []float64, length float64, from int) {
-	k := b.kernel
-	if far := length > 1e3; far || k.Kind == Laplace {
+// remeasure mends −d²/σ². The product is off by about ε‖z‖². Where that would show, for
+// a row far from the centre or under Laplace's square root, it measures d directly.
+func (b *Basis) remeasure(dst linalg.Matrix, left, right operand) {
+	lengths, laplace := left.form.Data[min(left.rows.Cols, len(left.form.Data)):], b.kernel.Kind == Laplace
+	for i := range dst.Rows {
+		length := lengths[i*left.form.Stride]
 		near := 1e-4 * length
-		if far {
+		if length > 1e3 {
 			near = -exponentFloor + 1e-6*length
+		} else if !laplace {
+			continue
 		}
+		values := dst.Row(i)[:right.rows.Rows]
 		for j, v := range values {
 			if !(-v > near) {
-				values[j] = -squaredDistance(x, b.rows.Row(from+j)) / k.Sigma2
+				values[j] = -squaredDistance(left.rows.Row(i), right.rows.Row(j)) / b.kernel.Sigma2
 			}
 		}
 	}
-	switch k.Kind {
-	case Bessel:
-		for j, v := range values {
-			values[j] = k.radial(-v)
-		}
-		return
-	case Laplace:
-		for j, v := range values {
-			values[j] = -math.Sqrt(-v)
-		}
-	}
-	linalg.ExpAbove(values, values, exponentFloor)
 }
 
 func (k Kernel) anovaRow(values, x []float64, columns linalg.Matrix, term []float64) {
@@ -163,13 +194,14 @@ func (k Kernel) anovaRow(values, x []float64, columns linalg.Matrix, term []floa
 // Cross sets dst[i][j] = K(x[i], rows[j]). It panics on mismatched shapes.
 func (b *Basis) Cross(dst, x linalg.Matrix) {
 	mustFit(x.Cols == b.rows.Cols && dst.Rows == x.Rows && dst.Cols == b.rows.Rows)
+	const blockRows, blockCols = 48, 504 // for the second-level cache
 	across := ceilDiv(dst.Cols, blockCols)
 	work.For(ceilDiv(dst.Rows, blockRows)*across, func(task int) {
 		s := scratches.Get().(*scratch)
 		defer scratches.Put(s)
 		i, j := task/across*blockRows, task%across*blockCols
-		rows := min(blockRows, dst.Rows-i)
-		b.block(s, dst.View(i, j, rows, min(blockCols, dst.Cols-j)), x.View(i, 0, rows, x.Cols), j)
+		rows, cols := min(blockRows, dst.Rows-i), min(blockCols, dst.Cols-j)
+		b.block(s, dst.View(i, j, rows, cols), b.asLeft(&s.left, x.View(i, 0, rows, x.Cols)), b.right.rightPart(j, cols))
 	})
 }
 
@@ -184,7 +216,7 @@ func (b *Basis) Fill(ctx context.Context, k *linalg.Symmetric) error {
 		}
 		s := scratches.Get().(*scratch)
 		defer scratches.Put(s)
-		b.block(s, block, b.rows.View(i, 0, block.Rows, b.rows.Cols), j)
+		b.block(s, block, b.left.leftPart(i, block.Rows), b.right.rightPart(j, block.Cols))
 		if err := b.checkValues(block); err != nil {
 			once.Do(func() { failure = err })
 		}

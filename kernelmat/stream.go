@@ -7,14 +7,49 @@ import (
 	"github.com/kere-go/kere/linalg/work"
 )
 
+// A streamed block is written, exponentiated and used up within the first-level cache.
+// It is as narrow as a register tile, so that the products pack nothing.
+const sliverRows, sliverCols = 120, 24
+
 // Expand evaluates kernel expansions: dst[c][i] = Σⱼ coef[c][j]·K(x[i], rows[j]).
 // It holds one small block of kernel values at a time, and after its first calls
-// allocates nothing. It panics on mismatched shapes.
+// allocates nothing. A row gets the same bits wherever it stands in x. It panics on mismatched shapes.
 func (b *Basis) Expand(dst, coef, x linalg.Matrix) {
 	mustFit(x.Cols == b.rows.Cols && coef.Cols == b.rows.Rows && dst.Rows == coef.Rows && dst.Cols == x.Rows)
 	p := newPass(b, dst, coef, x)
 	defer p.release()
-	work.For(ceilDiv(x.Rows, blockRows), p.expand)
+	p.even = shaped(&p.buffer, roundUpToEven(coef.Rows), coef.Cols)
+	copyEven(p.even, coef)
+	work.For(ceilDiv(x.Rows, sliverCols), p.expand)
+}
+
+// ExpandRow is Expand for one row, with dst[c] for each row c of coef. It is faster, and
+// rounds differently.
+func (b *Basis) ExpandRow(dst []float64, coef linalg.Matrix, x []float64) {
+	mustFit(len(x) == b.rows.Cols && coef.Cols == b.rows.Rows && len(dst) == coef.Rows)
+	const chunk = 512
+	s := scratches.Get().(*scratch)
+	defer scratches.Put(s)
+	left := b.asLeft(&s.left, linalg.Matrix{Rows: 1, Cols: len(x), Stride: len(x), Data: x})
+	clear(dst)
+	for j := 0; j < coef.Cols; j += chunk {
+		values := shaped(&s.values, 1, min(chunk, coef.Cols-j))
+		b.block(s, values, left, b.right.rightPart(j, values.Cols))
+		for c := range dst {
+			dst[c] += linalg.Dot(coef.Row(c)[j:][:values.Cols], values.Row(0))
+		}
+	}
+}
+
+// The product takes rows in pairs, and would otherwise copy an odd one for every block.
+func roundUpToEven(rows int) int { return rows + rows%2 }
+
+func copyEven(dst, src linalg.Matrix) {
+	for c := range dst.Rows {
+		if clear(dst.Row(c)); c < src.Rows {
+			copy(dst.Row(c), src.Row(c))
+		}
+	}
 }
 
 // Accumulate is the transpose of Expand: it adds Σᵢ u[c][i]·K(x[i], rows[j]) to dst[c][j].
@@ -23,20 +58,24 @@ func (b *Basis) Accumulate(dst, u, x linalg.Matrix) {
 	p := newPass(b, dst, u, x)
 	defer p.release()
 	// The parts depend on the size alone, so the sums do not depend on the thread count.
-	parts := min(ceilDiv(x.Rows, 4*blockRows), 32)
-	p.partial = shaped(&p.buffer, parts*dst.Rows, dst.Cols)
+	parts, count := min(ceilDiv(x.Rows, 2*sliverRows), 32), roundUpToEven(dst.Rows)
+	p.partial = shaped(&p.buffer, parts, len(b.slivers)*count*sliverCols)
 	work.For(parts, p.accumulate)
-	for i := range p.partial.Rows {
-		linalg.Axpy(dst.Row(i%dst.Rows), 1, p.partial.Row(i))
+	for part := range parts {
+		for j, sliver := range b.slivers {
+			for c := range dst.Rows {
+				linalg.Axpy(dst.Row(c)[j*sliverCols:][:sliver.rows.Rows], 1, p.partial.Row(part)[(j*count+c)*sliverCols:][:sliver.rows.Rows])
+			}
+		}
 	}
 }
 
 // A pass carries a call's arguments to its tasks, where a closure would allocate.
 type pass struct {
 	*Basis
-	dst, in, x, partial linalg.Matrix
-	buffer              []float64
-	expand, accumulate  func(int)
+	dst, in, x, even, partial linalg.Matrix
+	buffer                    []float64
+	expand, accumulate        func(int)
 }
 
 var passes sync.Pool
@@ -56,48 +95,38 @@ func (p *pass) release() {
 	passes.Put(p)
 }
 
-// valuesAt returns the block of kernel values that starts at x[i] and rows[j].
-func (p *pass) valuesAt(s *scratch, i, j int) linalg.Matrix {
-	rows := min(blockRows, p.x.Rows-i)
-	values := shaped(&s.values, blockRows, blockCols).View(0, 0, rows, min(blockCols, p.rows.Rows-j))
-	p.block(s, values, p.x.View(i, 0, rows, p.x.Cols), j)
-	return values
-}
-
 func (p *pass) expandRows(task int) {
 	s := scratches.Get().(*scratch)
 	defer scratches.Put(s)
-	i := task * blockRows
-	dst := p.dst.View(0, i, p.dst.Rows, min(blockRows, p.x.Rows-i))
-	for c := range dst.Rows {
-		clear(dst.Row(c))
+	i := task * sliverCols
+	rows := min(sliverCols, p.x.Rows-i)
+	right := p.asRight(&s.right, p.x.View(i, 0, rows, p.x.Cols), sliverCols)
+	sums := shaped(&s.sums, p.even.Rows, sliverCols)
+	clear(sums.Data)
+	for j := 0; j < p.rows.Rows; j += sliverRows {
+		values := shaped(&s.values, min(sliverRows, p.rows.Rows-j), sliverCols)
+		p.block(s, values, p.left.leftPart(j, values.Rows), right)
+		linalg.Gemm(linalg.Plain, linalg.Plain, 1, p.even.View(0, j, sums.Rows, values.Rows), values, 1, sums)
 	}
-	for j := 0; j < p.rows.Rows; j += blockCols {
-		values := p.valuesAt(s, i, j)
-		coef := p.in.View(0, j, dst.Rows, values.Cols)
-		if dst.Rows > 8 {
-			linalg.Gemm(linalg.Plain, linalg.Transpose, 1, coef, values, 1, dst)
-			continue
-		}
-		// Plain dot products give a row the same bits wherever it stands in x.
-		for r := range values.Rows {
-			for c := range dst.Rows {
-				dst.Row(c)[r] += linalg.Dot(coef.Row(c), values.Row(r))
-			}
-		}
+	for c := range p.dst.Rows {
+		copy(p.dst.Row(c)[i:i+rows], sums.Row(c))
 	}
 }
 
 func (p *pass) accumulatePart(part int) {
 	s := scratches.Get().(*scratch)
 	defer scratches.Put(s)
-	count := p.dst.Rows
-	sums := p.partial.View(part*count, 0, count, p.dst.Cols)
-	clear(sums.Data[:count*sums.Cols])
-	for i := part * blockRows; i < p.x.Rows && count > 0; i += p.partial.Rows / count * blockRows {
-		for j := 0; j < p.rows.Rows; j += blockCols {
-			values := p.valuesAt(s, i, j)
-			linalg.Gemm(linalg.Plain, linalg.Plain, 1, p.in.View(0, i, count, values.Rows), values, 1, sums.View(0, j, count, values.Cols))
+	all, count := p.partial.Row(part), roundUpToEven(p.dst.Rows)
+	clear(all)
+	for i := part * sliverRows; i < p.x.Rows; i += p.partial.Rows * sliverRows {
+		rows := min(sliverRows, p.x.Rows-i)
+		left := p.asLeft(&s.left, p.x.View(i, 0, rows, p.x.Cols))
+		u, values := shaped(&s.sums, count, rows), shaped(&s.values, rows, sliverCols)
+		copyEven(u, p.in.View(0, i, p.in.Rows, rows))
+		for j, right := range p.slivers {
+			p.block(s, values, left, right)
+			sums := linalg.Matrix{Rows: count, Cols: sliverCols, Stride: sliverCols, Data: all[j*count*sliverCols:]}
+			linalg.Gemm(linalg.Plain, linalg.Plain, 1, u, values, 1, sums)
 		}
 	}
 }

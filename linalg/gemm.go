@@ -84,6 +84,12 @@ func multiply(pr product) {
 		scaleRows(pr.c, pr.beta)
 		return
 	}
+	if pr.opA == Plain && pr.opB == Plain && isSliver(pr.b) && m%2 == 0 && k <= panelDepth && m <= parallelWork/n/k {
+		// Nothing to pack, pad or divide: the small blocks of a streamed kernel.
+		var w packer
+		w.timesPanel(Plain, pr.alpha, pr.a, pr.b.Data, pr.beta, pr.c, noDiagonal)
+		return
+	}
 	p := plans.get()
 	if p.run == nil {
 		p.run = p.block
@@ -165,7 +171,7 @@ func (p *plan) block(task int) {
 		depth := min(p.depth, p.k-from)
 		b := p.opB.view(p.b, from, j, depth, cols)
 		panel := b.Data
-		if isSliver := p.opB == Plain && b.Stride == cols && cols <= simd.Active.TileCols && cols%simd.Active.Lanes == 0; !isSliver {
+		if p.opB == Transpose || !isSliver(b) {
 			panel = grow(&w.panel, max(panelValues, depth*roundUp(cols, simd.Active.TileCols)))
 			packPanel(panel, p.opB, b)
 		}

@@ -28,6 +28,11 @@ type packer struct {
 
 var packers freeList[packer]
 
+// isSliver reports whether b is laid out as a packed panel already.
+func isSliver(b Matrix) bool {
+	return b.Stride == b.Cols && b.Cols <= simd.Active.TileCols && b.Cols&(simd.Active.Lanes-1) == 0
+}
+
 // packPanel lays op(b) out in slivers. The last is padded with zeros to whole vectors.
 func packPanel(panel []float64, op Op, b Matrix) {
 	depth, cols := op.shape(b)

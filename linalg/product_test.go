@@ -82,6 +82,9 @@ func TestGemm(t *testing.T) {
 			ar, ac := opA.shape(Matrix{Rows: m, Cols: k})
 			br, bc := opB.shape(Matrix{Rows: k, Cols: n})
 			a, b, frame := random(rng, ar, ac), random(rng, br, bc), random(rng, m+2, n+2)
+			if rng.IntN(2) == 0 {
+				b = b.Clone() // without gaps, a narrow b is read in place
+			}
 			want, c := frame.Clone(), frame.View(1, 1, m, n)
 			for i, v := range naive(opA, opB, a, b).Data {
 				want.Set(1+i/n, 1+i%n, 2*v+beta*c.At(i/n, i%n))

@@ -158,14 +158,18 @@ func (p *Primal) turn(c *column, next []float64, o Options) {
 		objective += p.weights[i] * u * r
 		gap += p.weights[i] * rowGap(&c.w, &c.inverse, r, u-shift)
 	}
-	if c.judge(objective, gap, o); c.done {
-		return
-	}
 	curvature := c.typicalWeight()
 	if p.Plain {
 		curvature, c.product = max(c.w[0], c.w[1]), 0
 	}
 	p.ridgeStep(next, c.gradient, curvature, c.Lambda)
+	if o.Rough {
+		// The loss may curve less than the step assumes, by this factor at most.
+		gap = min(gap, linalg.Dot(c.gradient, next)*curvature/min(c.w[0], c.w[1]))
+	}
+	if c.judge(objective, gap, o); c.done {
+		return
+	}
 	c.conjugate(next)
 	copy(next, c.direction)
 }

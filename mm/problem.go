@@ -47,6 +47,10 @@ type Options struct {
 	// Tol is the gap to reach. The default aims at 1e-13, and accepts 1e-9 where rounding
 	// error stops the gap from falling.
 	Tol float64
+	// Rough lets Primal stop on its preconditioner's estimate of the distance to the
+	// optimum, and report that as the gap. It is no bound, but it is good for ranking
+	// problems, where the primal gap overstates the distance a thousandfold.
+	Rough bool
 	// MaxIter limits the iterations of each problem; default 100,000.
 	MaxIter int
 	// Observe, if set, is called before each iteration with the number of problems still

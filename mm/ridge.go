@@ -43,7 +43,8 @@ func (l *lowRankRidge) prepare(ctx context.Context, a LowRank, splits []split) e
 			union[i] = max(union[i], v)
 		}
 	}
-	all := WeightedGram(ctx, a.F, union)
+	all := linalg.New(a.F.Rows, a.F.Rows)
+	AddWeightedGram(ctx, all, a.F, union)
 	l.f, l.bases = a.F, make([]ridgeBasis, len(splits))
 	l.ft = a.F.Transposed()
 	errs := make([]error, len(splits))
@@ -54,7 +55,8 @@ func (l *lowRankRidge) prepare(ctx context.Context, a LowRank, splits []split) e
 				rows++
 			}
 		}
-		gram, sums := WeightedGram(ctx, a.F, lacking), linalg.New(1, a.F.Rows)
+		gram, sums := linalg.New(a.F.Rows, a.F.Rows), linalg.New(1, a.F.Rows)
+		AddWeightedGram(ctx, gram, a.F, lacking)
 		for i, v := range all.Data {
 			gram.Data[i] = v - gram.Data[i]
 		}
@@ -85,19 +87,15 @@ func rowOf(x []float64) linalg.Matrix {
 	return linalg.Matrix{Rows: 1, Cols: len(x), Stride: len(x), Data: x}
 }
 
-// WeightedGram returns F·diag(weights)·Fᵀ. If ctx ends, the result is incomplete.
-func WeightedGram(ctx context.Context, f linalg.Matrix, weights []float64) linalg.Matrix {
-	const chunk = 384
+// AddWeightedGram adds F·diag(weights)·Fᵀ to gram. If ctx ends, the result is incomplete.
+func AddWeightedGram(ctx context.Context, gram, f linalg.Matrix, weights []float64) {
+	const chunk = 768
 	var which []int
 	var roots []float64
 	for i, v := range weights {
 		if v > 0 {
 			which, roots = append(which, i), append(roots, math.Sqrt(v))
 		}
-	}
-	gram := linalg.New(f.Rows, f.Rows)
-	if len(which) == 0 {
-		return gram
 	}
 	scaled := linalg.New(f.Rows, min(chunk, len(which)))
 	for from := 0; from < len(which) && ctx.Err() == nil; from += chunk {
@@ -112,7 +110,6 @@ func WeightedGram(ctx context.Context, f linalg.Matrix, weights []float64) linal
 		})
 		linalg.AddGram(linalg.Plain, part, gram)
 	}
-	return gram
 }
 
 func (l *lowRankRidge) penalty(c *column) float64 {

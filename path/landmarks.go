@@ -14,13 +14,11 @@ import (
 
 // streamedTol is the default gap when every iteration recomputes the kernel. It leaves
 // an error far below that of the landmarks themselves.
-const streamedTol = 1e-7
+const streamedTol = 1e-6
 
 // poolSize is the number of random rows from which landmarks are chosen, and on which
 // the preconditioner is estimated.
-func poolSize(landmarks int) int { return max(PoolK*landmarks, 10_000) }
-
-var PoolK = 5
+func poolSize(landmarks int) int { return max(5*landmarks, 10_000) }
 
 // A landmarkBasis spans the functions Σ αⱼK(·, landmarkⱼ). With RᵀR the landmarks' kernel
 // matrix, the features R⁻ᵀk(x) turn the penalty into ‖β‖². As in Falkon (Rudi, Carratino
@@ -33,35 +31,6 @@ type landmarkBasis struct {
 	triangle linalg.Matrix // R
 	features linalg.Matrix // of all rows, if they were all in the pool
 	spectrum spectrum
-}
-
-// A spectrum is the eigen-decomposition of the features' Gram matrix under some weights.
-type spectrum struct {
-	values, sums []float64
-	rotation     linalg.Matrix // the eigenvectors, as rows
-	total        float64       // of the weights
-}
-
-func newSpectrum(ctx context.Context, gram linalg.Matrix, sums []float64, total float64, method linalg.EigenMethod) (spectrum, error) {
-	values, rotation, err := linalg.Eigen(ctx, gram, method)
-	if err != nil {
-		return spectrum{}, err
-	}
-	for i, v := range values {
-		values[i] = max(v, 0)
-	}
-	return spectrum{values, times(linalg.Plain, rotation, sums), rotation, total}, nil
-}
-
-func spectrumOf(ctx context.Context, features linalg.Matrix, weights []float64, method linalg.EigenMethod) (spectrum, error) {
-	return newSpectrum(ctx, mm.WeightedGram(ctx, features, weights), times(linalg.Plain, features, weights), sum(weights), method)
-}
-
-func sum(values []float64) (total float64) {
-	for _, v := range values {
-		total += v
-	}
-	return total
 }
 
 // landmarksAt returns the landmarks for a bandwidth, and moves them to the front of
@@ -121,44 +90,28 @@ func (s *Sample) chooseLandmarks(ctx context.Context, sigma2 float64) (*landmark
 	}
 	if whole {
 		l.features = factor.F
-	} else {
-		// A landmark is far more like itself than like other rows, so it stands for itself alone.
-		own := sum(pick(weights, factor.Pivots))
-		scale := (sum(s.weights) - own) / max(sum(weights)-own, 1e-9*own)
-		if LM == 1 {
-			scale = sum(s.weights) / sum(weights)
-		}
-		for i := range weights {
-			weights[i] *= scale
-		}
-		for _, pivot := range factor.Pivots {
-			if LM == 0 {
-				weights[pivot] /= scale
-			}
+		l.spectrum, err = spectrumOf(ctx, factor.F, weights, s.solver.Eigen)
+		return l, err
+	}
+	// On very many rows, a better estimate saves more in passes than it costs.
+	extra := s.randomRows(max(min(len(s.y)/30, 20*l.rows.Rows)-len(rows), 0), 4)
+	extraWeights := pick(s.weights, extra)
+	// A landmark is far more like itself than like other rows, so it stands for itself alone.
+	own := sum(pick(weights, factor.Pivots))
+	scale := (sum(s.weights) - own) / max(sum(weights)+sum(extraWeights)-own, 1e-9*own)
+	for _, part := range [][]float64{weights, extraWeights} {
+		for i := range part {
+			part[i] *= scale
 		}
 	}
-	l.spectrum, err = spectrumOf(ctx, factor.F, weights, s.solver.Eigen)
+	for _, pivot := range factor.Pivots {
+		weights[pivot] /= scale
+	}
+	m := newMoments(l.rows.Rows)
+	m.add(ctx, factor.F, weights)
+	m.addRows(ctx, l, s.x.Pick(extra), extraWeights)
+	l.spectrum, err = m.spectrum(ctx, s.solver.Eigen)
 	return l, err
-}
-
-var LM int
-
-// exactSpectrum passes over all rows. The unaccelerated algorithm needs it: with an
-// estimate, its steps need not descend.
-func (s *Sample) exactSpectrum(ctx context.Context, l *landmarkBasis, weights []float64) (spectrum, error) {
-	const chunk = 2048
-	m := l.rows.Rows
-	gram, sums := linalg.New(m, m), make([]float64, m)
-	for from := 0; from < len(weights) && ctx.Err() == nil; from += chunk {
-		part := weights[from:min(from+chunk, len(weights))]
-		k := linalg.New(len(part), m)
-		l.basis.Cross(k, s.x.View(from, 0, len(part), s.x.Cols))
-		features := k.Transposed()
-		linalg.SolveUpper(linalg.Transpose, l.triangle, features)
-		linalg.Axpy(gram.Data, 1, mm.WeightedGram(ctx, features, part).Data)
-		linalg.Axpy(sums, 1, times(linalg.Plain, features, part))
-	}
-	return newSpectrum(ctx, gram, sums, sum(weights), s.solver.Eigen)
 }
 
 func (s *Sample) landmarkRoute(ctx context.Context, sigma2 float64, weights []float64) (*primalRoute, error) {
@@ -168,8 +121,11 @@ func (s *Sample) landmarkRoute(ctx context.Context, sigma2 float64, weights []fl
 	}
 	spec := l.spectrum
 	if s.solver.Method == MethodMM {
+		// On an estimate, the unaccelerated algorithm's steps need not descend.
 		work.Decomposition.Run(ctx, func() float64 {
-			spec, err = s.exactSpectrum(ctx, l, weights)
+			m := newMoments(l.rows.Rows)
+			m.addRows(ctx, l, s.x, weights)
+			spec, err = m.spectrum(ctx, s.solver.Eigen)
 			return 2 * math.Pow(float64(l.rows.Rows), 2) * float64(len(weights))
 		})
 		if err != nil {

@@ -99,13 +99,14 @@ func (m *Model) Predict(x linalg.Matrix) (linalg.Matrix, error) {
 		return linalg.Matrix{}, fmt.Errorf("x: %w", err)
 	}
 	dst := linalg.New(x.Rows, len(m.outputs))
-	if err := m.predict(dst, x); err != nil {
+	if err := m.predict(dst, x, false); err != nil {
 		return linalg.Matrix{}, err
 	}
 	return dst, nil
 }
 
 // PredictRow writes the Outputs for one row to dst. After its first call, it allocates nothing.
+// It agrees with Predict to rounding error.
 func (m *Model) PredictRow(dst, x []float64) error {
 	if len(dst) != len(m.outputs) {
 		return fmt.Errorf("dst has room for %d values, but the model has %d outputs", len(dst), len(m.outputs))
@@ -115,7 +116,7 @@ func (m *Model) PredictRow(dst, x []float64) error {
 			return fmt.Errorf("x[%d] is %v", j, v)
 		}
 	}
-	return m.predict(asRow(dst), asRow(x))
+	return m.predict(asRow(dst), asRow(x), true)
 }
 
 // PredictNamed returns the Outputs for named values, as they stood in the training
@@ -139,7 +140,7 @@ type workspace struct{ scaled, values, curves linalg.Matrix }
 
 const predictBlock = 4096 // rows
 
-func (m *Model) predict(dst, x linalg.Matrix) error {
+func (m *Model) predict(dst, x linalg.Matrix, alone bool) error {
 	if x.Cols != m.spec.Features && x.Rows > 0 {
 		return fmt.Errorf("x has %d features, but the model has %d", x.Cols, m.spec.Features)
 	}
@@ -153,7 +154,7 @@ func (m *Model) predict(dst, x linalg.Matrix) error {
 	defer m.workspaces.Put(w)
 	for from := 0; from < x.Rows; from += predictBlock {
 		rows := min(predictBlock, x.Rows-from)
-		curves := m.evaluate(w, x.View(from, 0, rows, x.Cols))
+		curves := m.evaluate(w, x.View(from, 0, rows, x.Cols), alone)
 		for i := range rows {
 			out := dst.Row(from + i)
 			if m.finish(out, curves.Row(i)); !allFinite(out...) {
@@ -172,7 +173,7 @@ func (e *OverflowError) Error() string {
 }
 
 // evaluate returns every curve's value on every row.
-func (m *Model) evaluate(w *workspace, x linalg.Matrix) linalg.Matrix {
+func (m *Model) evaluate(w *workspace, x linalg.Matrix, alone bool) linalg.Matrix {
 	precomputed := m.spec.Kernel.Kind == kernelmat.Precomputed
 	width := x.Cols
 	if precomputed {
@@ -190,9 +191,12 @@ func (m *Model) evaluate(w *workspace, x linalg.Matrix) linalg.Matrix {
 	}
 	for _, g := range m.groups {
 		values := reshape(&w.values, len(g.curves), x.Rows)
-		if precomputed {
+		switch {
+		case precomputed:
 			stored{scaled}.MulTransposed(values, g.coef)
-		} else {
+		case alone:
+			g.basis.ExpandRow(values.Data[:values.Rows], g.coef, scaled.Row(0))
+		default:
 			g.basis.Expand(values, g.coef, scaled)
 		}
 		for k, c := range g.curves {

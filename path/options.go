@@ -49,11 +49,11 @@ type Solver struct {
 	Method Method
 	Eigen  linalg.EigenMethod
 	// Tol is the relative duality gap to reach; see mm.Options. A fit whose landmarks are
-	// streamed defaults to 1e-7.
+	// streamed defaults to 1e-6.
 	Tol     float64
 	MaxIter int
 	// Landmarks is the number of rows that span the fit. By default, a fit is exact up
-	// to 10,000 rows if memory allows, and uses up to 2,000 landmarks otherwise.
+	// to 10,000 rows if memory allows, and uses up to 1,500 landmarks otherwise.
 	Landmarks int
 	// MaxMemory is a limit in bytes, beside GOMEMLIMIT and the system's.
 	MaxMemory int64

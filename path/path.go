@@ -79,10 +79,18 @@ func (sys *System) solvePath(ctx context.Context, sigma2 float64, levels, lambda
 		solutions[l] = make([]mm.Solution, len(lambdas))
 	}
 	stride := 1
-	for stride*Wave <= len(lambdas) {
+	for 12*stride <= len(lambdas) {
 		stride *= 2
 	}
-	sys.expect(len(levels) * len(lambdas))
+	var all []mm.Problem
+	for _, level := range levels {
+		for _, lambda := range lambdas {
+			all = append(all, mm.Problem{Level: level, Lambda: lambda})
+		}
+	}
+	if err := sys.expect(ctx, sigma2, all); err != nil {
+		return nil, err
+	}
 	var solved []int
 	for ; stride > 0; stride /= 2 {
 		var wave []int
@@ -117,9 +125,6 @@ func (sys *System) solvePath(ctx context.Context, sigma2 float64, levels, lambda
 	return solutions, nil
 }
 
-var Wave = 12
-var Near = 2
-
 // interpolate guesses solution j by Lagrange's polynomial in log λ through its nearest
 // solved neighbours.
 func interpolate(lambdas []float64, solutions []mm.Solution, solved []int, j int) *mm.Solution {
@@ -127,7 +132,7 @@ func interpolate(lambdas []float64, solutions []mm.Solution, solved []int, j int
 		return nil
 	}
 	at, _ := slices.BinarySearch(solved, j)
-	near := solved[max(at-Near, 0):min(at+Near, len(solved))]
+	near := solved[max(at-2, 0):min(at+2, len(solved))]
 	guess := &mm.Solution{Coef: make([]float64, len(solutions[near[0]].Coef))}
 	for _, a := range near {
 		weight := 1.0

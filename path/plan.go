@@ -12,7 +12,7 @@ import (
 const (
 	mostExactRows    = 10_000 // by default
 	mostEigenRows    = 5_000  // by default, where each fold needs a full eigen-decomposition
-	defaultLandmarks = 2_000
+	defaultLandmarks = 1_500
 	fewestLandmarks  = 100 // that the plan will choose by itself
 	megabyte         = 1 << 20
 )
@@ -52,7 +52,7 @@ func (p plan) exactBytes(rows int) float64 {
 
 func preconditionerBytes(rows, rank, splits int) float64 {
 	n, r := float64(rows), float64(rank)
-	return 8 * r * (3*n + float64(splits+6)*r)
+	return 8 * r * (4*n + float64(splits+6)*r)
 }
 
 // landmarkBytes is the peak of a tuned landmark fit: the factor on the pool of candidate
@@ -60,6 +60,11 @@ func preconditionerBytes(rows, rank, splits int) float64 {
 func (p plan) landmarkBytes(rows, landmarks int) float64 {
 	n, m := float64(rows), float64(min(landmarks, rows))
 	return p.base + 8*m*(1.5*float64(min(poolSize(landmarks), rows))+10*m) + 8*n*float64(10+12*p.levels)
+}
+
+func (p plan) withFullEigen() plan {
+	p.fullEigen = true
+	return p
 }
 
 func (p plan) exactFits(rows int) bool {

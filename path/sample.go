@@ -117,13 +117,13 @@ func (s *Sample) usePrecomputed(k linalg.Matrix) error {
 // Landmarks returns the most landmarks that a fit will use, or 0 if it will be exact.
 func (s *Sample) Landmarks() int { return s.plan.landmarks }
 
-// Subset returns the sample restricted to some rows, scaled as before. With exact set,
-// it is fitted on all its rows if that is within the limits of size and memory.
-func (s *Sample) Subset(rows []int, exact bool) *Sample {
+// Subset returns the sample restricted to some rows, scaled as before, to be fitted on no
+// more than the given landmarks. With 0, its fit is exact if size and memory allow.
+func (s *Sample) Subset(rows []int, landmarks int) *Sample {
 	sub := *s
 	sub.x, sub.y, sub.weights, sub.exact, sub.recent = s.x.Pick(rows), pick(s.y, rows), pick(s.weights, rows), nil, nil
-	if exact && sub.plan.exactFits(len(rows)) {
-		sub.plan.landmarks = 0
+	if landmarks > 0 || sub.plan.exactFits(len(rows)) {
+		sub.plan.landmarks = min(max(landmarks, 0), s.plan.landmarks)
 	}
 	return &sub
 }

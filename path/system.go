@@ -4,14 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/linalg/work"
 	"github.com/kere-go/kere/mm"
 )
-
-var Eig bool
 
 // A System solves batches of problems on a sample, under fixed sets of row weights such
 // as folds. It chooses how to apply K, and keeps its decompositions while σ² stays the same.
@@ -66,8 +65,24 @@ func (sys *System) Solve(ctx context.Context, sigma2 float64, problems []mm.Prob
 	return solutions, sys.rescue(ctx, problems, solutions, o)
 }
 
-// expect tells the system how many problems are coming at one bandwidth.
-func (sys *System) expect(problems int) {}
+// expect readies one decomposition for many problems at a bandwidth: a low-rank one,
+// or the full eigenbasis if they are enough to pay for it.
+func (sys *System) expect(ctx context.Context, sigma2 float64, problems []mm.Problem) error {
+	if err := sys.prepare(ctx, sigma2); err != nil || !sys.useDual {
+		return err
+	}
+	s := sys.sample
+	w, limit := workload{problems, s.solver.Tol, 0.6, 4}, math.Inf(1) // in about four waves, mostly warm
+	if s.plan.withFullEigen().exactFits(len(s.y)) {
+		n, distinct := float64(len(s.y)), float64(s.exact.distinct.Rows)
+		limit = EK*distinct*distinct*distinct + w.iterations(0)*(4*distinct+300)*n
+	}
+	var err error
+	sys.useDual, err = sys.dual.prepare(ctx, w, limit)
+	return err
+}
+
+var EK = 6.0
 
 // A tolerance this loose only ranks problems.
 const looseTol = 1e-6
@@ -86,7 +101,7 @@ func (sys *System) prepare(ctx context.Context, sigma2 float64) error {
 	if err != nil || !changed {
 		return err
 	}
-	sys.useDual = !s.plan.fullEigen && !Eig
+	sys.useDual = !s.plan.fullEigen
 	if s.plan.fullEigen && s.solver.Method != MethodMM {
 		if err := e.fill(ctx); err != nil {
 			return err
@@ -124,9 +139,7 @@ func (sys *System) rescue(ctx context.Context, problems []mm.Problem, solutions 
 			stuck, again = append(stuck, i), append(again, p)
 		}
 	}
-	eigenPlan := sys.sample.plan
-	eigenPlan.fullEigen = true
-	if len(stuck) == 0 || !eigenPlan.exactFits(len(sys.sample.y)) {
+	if len(stuck) == 0 || !sys.sample.plan.withFullEigen().exactFits(len(sys.sample.y)) {
 		return nil
 	}
 	better, err := sys.solvePrimal(ctx, again, o)

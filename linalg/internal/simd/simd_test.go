@@ -98,7 +98,7 @@ func TestTransposeMatchesItsTwin(t *testing.T) {
 func TestTilesMatchTheirTwin(t *testing.T) {
 	eachSet(t, func(t *testing.T, random func(int) []float64) {
 		for width := Active.Lanes; width <= Active.TileCols; width += Active.Lanes {
-			for k := 1; k < 17; k++ {
+			for k := 1; k < 21; k++ {
 				rows := []int{2, Active.TileRows}[k/2%2]
 				rs, cs, beta := k, 1, float64(k%3)
 				if k%2 == 0 {

@@ -40,17 +40,19 @@ func (m *machine) tile(name string, rows, vectors int) {
 		m.addScaled(m, next, next, rs, 1)
 		bases = append(bases, next)
 	}
+	for v := range rows * vectors {
+		m.zero(m, v)
+	}
 	scratch := m.arg("c")
-	for i := range rows {
+	m.jumpIfBelow(m, k, 16, "fetched") // too short to hide the wait for C
+	for range rows {
 		for offset := 0; offset < vectors*width; offset += 64 {
 			m.prefetch(m, at(scratch, offset), 1)
 		}
 		m.prefetch(m, at(scratch, vectors*width-8), 1)
 		m.addScaled(m, scratch, scratch, ldc, 1)
-		for j := range vectors {
-			m.zero(m, sum(i, j))
-		}
 	}
+	m.label("fetched")
 	// The caller's next operand is fetched meanwhile, pace values a step.
 	ahead, pace := scratch, ldc
 	m.loadArg(m, ahead, m.args["ahead"])
@@ -282,7 +284,11 @@ const (
 	expHalf
 	expBiased
 	expPolynomial
-	expTerms = 12
+	expTerms          = 12
+	expFineRounder    = expPolynomial + 8*expTerms
+	expFinePolynomial = expFineRounder + 8
+	expFineTerms      = 6
+	expPowers         = expFinePolynomial + 8*expFineTerms
 )
 
 func (m *machine) exp() {
@@ -292,6 +298,14 @@ func (m *machine) exp() {
 	const copies, r, k, p, constant, scratch = 4, 0, 4, 8, 12, 13
 	const floor = 15
 	m.broadcastArg(m, floor, m.args["floor"])
+	// AVX-512 can look up 16 values in two registers, and has registers to spare.
+	const powers, power = 16, 20
+	fine, rounder, polynomial, terms := m.lanes == 8, expRounder, expPolynomial, expTerms
+	if fine {
+		rounder, polynomial, terms = expFineRounder, expFinePolynomial, expFineTerms
+		m.load(m, powers, at(table, expPowers))
+		m.load(m, powers+1, at(table, expPowers+64))
+	}
 	block := func(count int) {
 		with := func(offset int, step func(u int)) {
 			m.broadcast(m, constant, at(table, offset))
@@ -304,19 +318,27 @@ func (m *machine) exp() {
 			m.op("max", r+u, floor, r+u)
 			m.op("min", r+u, constant, r+u)
 		})
-		m.broadcast(m, scratch, at(table, expRounder))
+		m.broadcast(m, scratch, at(table, rounder))
 		with(expLog2E, func(u int) {
 			m.move(m, k+u, scratch)
 			m.op("fma", k+u, r+u, constant)
+			if fine {
+				m.move(m, power+u, k+u)
+				m.emit("VPERMI2PD Z%d, Z%d, Z%d", powers+1, powers, power+u)
+			}
 			m.op("sub", k+u, k+u, scratch)
 		})
 		with(expLn2High, func(u int) { m.op("fms", r+u, k+u, constant) })
 		with(expLn2Low, func(u int) { m.op("fms", r+u, k+u, constant) })
-		with(expPolynomial, func(u int) { m.move(m, p+u, constant) })
-		for term := 1; term < expTerms; term++ {
-			with(expPolynomial+8*term, func(u int) { m.op("horner", p+u, r+u, constant) })
+		with(polynomial, func(u int) { m.move(m, p+u, constant) })
+		for term := 1; term < terms; term++ {
+			with(polynomial+8*term, func(u int) { m.op("horner", p+u, r+u, constant) })
 		}
 		for u := range count {
+			if fine { // the polynomial is (exp(r) − 1)/r
+				m.op("mul", r+u, r+u, power+u)
+				m.op("horner", p+u, r+u, power+u)
+			}
 			m.scale(m, p+u, p+u, k+u, constant, table)
 			m.store(m, p+u, at(dst, 8*u*m.lanes))
 		}

@@ -1,0 +1,105 @@
+package path
+
+import (
+	"context"
+	"math"
+
+	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/mm"
+)
+
+// A larger preconditioner costs more to build and saves iterations. The model of that
+// trade here only affects speed. Its costs are in operations of a matrix product.
+
+func startingRank(rows int) int { return min(int(1.5*math.Sqrt(float64(rows)))+1, rows) }
+
+// A workload is the problems that a rank is chosen for.
+type workload struct {
+	problems []mm.Problem
+	tol      float64
+	repeat   float64 // how many times over to expect them
+	batches  float64 // into how many they are divided
+}
+
+// iterations estimates what the workload takes in all. Conjugate directions need about
+// the root of the condition number, which has two parts: the ratio of the loss's two
+// weights, and what the factor leaves out of K, per pivot, over the penalty.
+func (w workload) iterations(leftPerPivot float64) (total float64) {
+	digits := 13.0
+	if w.tol > 0 {
+		digits = -math.Log10(w.tol)
+	}
+	slowest := 0.0
+	for _, p := range w.problems {
+		product := p.Level * (1 - p.Level)
+		count := math.Sqrt(5*(1/product-3.8) + 2.5*leftPerPivot/p.Lambda/math.Sqrt(product))
+		total, slowest = total+count, max(slowest, count)
+	}
+	// A product with K takes nearly as long for a batch's last vector as for eight.
+	return (total + 6*slowest*w.batches) * (digits + 0.5) / 3.5 * w.repeat
+}
+
+func (d *dualRoute) setupCost(rank int) float64 {
+	n, r := float64(len(d.sample.y)), float64(rank)
+	return SK * (4.5*n*r*r + float64(d.splits)*(8*r+1000)*r*r)
+}
+
+var SK = 1.0
+
+func (d *dualRoute) iterationCost(w workload, rank int, leftOver float64) float64 {
+	n, r := float64(len(d.sample.y)), float64(rank)
+	return w.iterations(leftOver/max(r, 1)) * (d.sample.exact.productFlops() + 6*n*r + 8*r*r + 300*n)
+}
+
+// mostRank keeps an exact fit within 2.5 times the memory of K, and within the limit.
+func (d *dualRoute) mostRank() int {
+	p, n := d.sample.plan, len(d.sample.y)
+	room := min(p.limit-p.exactBytes(n), 8*float64(n)*float64(n)+32*megabyte) + preconditionerBytes(n, startingRank(n), 5)
+	rank := d.sample.exact.distinct.Rows
+	for rank > startingRank(n) && preconditionerBytes(n, rank, d.splits) > room {
+		rank = rank * 9 / 10
+	}
+	return rank
+}
+
+// growFactor adds pivots for as long as they promise to pay, and returns the expected
+// cost of the workload.
+func (d *dualRoute) growFactor(ctx context.Context, w workload) (cost float64, err error) {
+	e, most := d.sample.exact, d.mostRank()
+	f := e.factor
+	for rank := startingRank(e.distinct.Rows); ; {
+		if err := f.Grow(ctx, rank); err != nil {
+			return 0, err
+		}
+		rank = f.F.Rows
+		leftOver := linalg.Dot(f.Residual, e.weights)
+		cost = d.iterationCost(w, rank, leftOver)
+		if d.factor != f || d.lowRank.F.Rows != rank {
+			cost += d.setupCost(rank)
+		}
+		if leftOver == 0 {
+			return cost, nil
+		}
+		// The last third of the pivots shows the power of the rank by which the rest falls.
+		before := leftOver
+		for r := 2 * rank / 3; r < rank; r++ {
+			for i, v := range f.F.Row(r) {
+				before += e.weights[i] * v * v
+			}
+		}
+		best, bestCost := rank, 0.95*cost
+		for next, left := rank, leftOver; next < most; {
+			next, left = min(next*3/2+1, most), left*leftOver/before
+			if next == e.distinct.Rows {
+				left = 0
+			}
+			if c := d.setupCost(next) + d.iterationCost(w, next, left); c < bestCost {
+				best, bestCost = next, c
+			}
+		}
+		if best == rank {
+			return cost, nil
+		}
+		rank = min(best, 2*rank) // the fall steepens, so look again halfway
+	}
+}
