@@ -41,10 +41,8 @@ func (w workload) iterations(leftPerPivot float64) (total float64) {
 
 func (d *dualRoute) setupCost(rank int) float64 {
 	n, r := float64(len(d.sample.y)), float64(rank)
-	return SK * (4.5*n*r*r + float64(d.splits)*(8*r+1000)*r*r)
+	return 4.5*n*r*r + float64(d.splits)*(8*r+1000)*r*r
 }
-
-var SK = 1.0
 
 func (d *dualRoute) iterationCost(w workload, rank int, leftOver float64) float64 {
 	n, r := float64(len(d.sample.y)), float64(rank)

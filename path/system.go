@@ -75,14 +75,12 @@ func (sys *System) expect(ctx context.Context, sigma2 float64, problems []mm.Pro
 	w, limit := workload{problems, s.solver.Tol, 0.6, 4}, math.Inf(1) // in about four waves, mostly warm
 	if s.plan.withFullEigen().exactFits(len(s.y)) {
 		n, distinct := float64(len(s.y)), float64(s.exact.distinct.Rows)
-		limit = EK*distinct*distinct*distinct + w.iterations(0)*(4*distinct+300)*n
+		limit = 6*distinct*distinct*distinct + w.iterations(0)*(4*distinct+300)*n
 	}
 	var err error
 	sys.useDual, err = sys.dual.prepare(ctx, w, limit)
 	return err
 }
-
-var EK = 6.0
 
 // A tolerance this loose only ranks problems.
 const looseTol = 1e-6
