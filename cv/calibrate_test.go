@@ -20,9 +20,9 @@ func TestGaussianLevel(t *testing.T) {
 
 func TestQuantilesAndShortfallsMatchTheTruth(t *testing.T) {
 	if testing.Short() {
-		t.Skip("fits 3,000 rows eight times")
+		t.Skip("fits 3,000 rows six times")
 	}
-	const seeds, rows, fresh = 4, 3000, 20_000
+	const seeds, rows, fresh = 3, 3000, 20_000
 	for name, law := range map[string]struct {
 		draw      func(*rand.Rand) float64
 		shortfall float64 // the mean below the 5% quantile

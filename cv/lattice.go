@@ -47,9 +47,7 @@ func (a axis) only(top, stride, count int) axis {
 // A lattice is all the cells that a search may try.
 type lattice struct {
 	sigma2, lambda axis
-	// Scouting covers σ² from the index that just reaches a row's nearest neighbour to
-	// the index at which the kernel is nearly a polynomial.
-	narrowest, widest int
+	narrowest      int // the σ² index that just reaches a row's nearest neighbour
 }
 
 func newLattice(scales path.Scales, kernel kernelmat.Kernel, rows int, o Options) (lattice, error) {
@@ -67,7 +65,7 @@ func newLattice(scales path.Scales, kernel kernelmat.Kernel, rows int, o Options
 		if kernel.Kind == kernelmat.Laplace {
 			l.sigma2.base = 4 // its exponent has σ, not σ²
 		}
-		l.narrowest, l.widest = max(l.sigma2.index(scales.Nearest), -60), 5
+		l.narrowest = max(l.sigma2.index(scales.Nearest), -60)
 		l.sigma2.lo, l.sigma2.hi = l.narrowest-5, 14
 		if o.Search == Grid {
 			const count = 10

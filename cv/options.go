@@ -50,7 +50,7 @@ type Search string
 
 // The searches. The empty string means Adaptive.
 const (
-	Adaptive Search = "adaptive" // scouts σ² coarsely, and descends wherever the loss dips
+	Adaptive Search = "adaptive" // surveys the plane cheaply, and descends wherever the loss dips
 	Grid     Search = "grid"     // the paper's full two-dimensional grid
 )
 

@@ -28,10 +28,10 @@ const rankingTol = 1e-3
 
 // A judge scores cells on the folds of one sample.
 type judge struct {
+	sample     *path.Sample
 	system     *path.System
 	y, weights []float64
 	folds      []fold
-	exact      bool // and not on landmarks
 	observe    func(running int, gap float64) bool
 }
 
@@ -44,7 +44,7 @@ func newJudge(sample *path.Sample, y, weights []float64, folds []fold, whole boo
 	if whole {
 		splits = append(splits, weights)
 	}
-	return &judge{system: sample.System(splits...), y: y, weights: weights, folds: folds, exact: sample.Landmarks() == 0}
+	return &judge{system: sample.System(splits...), y: y, weights: weights, folds: folds, sample: sample}
 }
 
 // A trial is a cell with its solutions, one a fold.

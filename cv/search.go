@@ -3,7 +3,6 @@ package cv
 import (
 	"context"
 	"fmt"
-	"maps"
 	"math"
 	"slices"
 
@@ -18,104 +17,37 @@ const (
 	dearPlateau = 4e-3
 	// Every dip of the loss along σ² within this ratio of the deepest is followed to its bottom.
 	rivalDip = 1.1
-	// Scouting goes on towards narrow kernels until the loss is this much above the best.
-	// A finer scale in the signal shows only past a hump. Towards wide ones it does not.
-	hopelessNarrow, hopelessWide = 1.5, 1.005
+	// A finer scale in the signal shows only past a hump. So scouting goes on towards
+	// narrow kernels until the loss is this much above the best.
+	hopeless = 1.5
+	// Each solution carries a value for every row, which bounds a batch.
+	mostBatchValues = 1 << 22
 )
-
-// A track is the search for one level.
-type track struct {
-	plateau   float64
-	level     float64
-	columns   map[int]map[int]*trial // by σ² index, then by λ index
-	valley    map[int]float64        // by σ² index, the fractional λ index of least loss
-	curvature float64                // of the relative loss across the valley, per step of λ
-	hint      *place                 // the best cell on fewer rows
-}
-
-type place struct {
-	sigma2 int
-	lambda float64
-}
-
-func (t *trial) rank() float64 {
-	if !t.Converged {
-		return math.Inf(1)
-	}
-	return t.Loss
-}
-
-// bestLambda returns the best index in a column. Ties go to the larger penalty.
-func (t *track) bestLambda(i int) int {
-	column := t.columns[i]
-	indices := slices.Sorted(maps.Keys(column))
-	best := indices[0]
-	for _, j := range indices {
-		if column[j].rank() <= column[best].rank() {
-			best = j
-		}
-	}
-	return best
-}
-
-func (t *track) bestAt(i int) *trial { return t.columns[i][t.bestLambda(i)] }
-
-func (t *track) cells() []Cell {
-	var cells []Cell
-	for _, i := range slices.Sorted(maps.Keys(t.columns)) {
-		for _, j := range slices.Sorted(maps.Keys(t.columns[i])) {
-			cells = append(cells, t.columns[i][j].Cell)
-		}
-	}
-	return cells
-}
-
-// A team is tracks that must end on one bandwidth.
-type team []*track
-
-// profile returns the σ² indices visited, and at each the geometric mean of the best losses.
-func (tm team) profile() (indices []int, losses []float64) {
-	indices = slices.Sorted(maps.Keys(tm[0].columns))
-	for _, i := range indices {
-		sum := 0.0
-		for _, t := range tm {
-			sum += math.Log(max(t.bestAt(i).rank(), 1e-300))
-		}
-		losses = append(losses, math.Exp(sum/float64(len(tm))))
-	}
-	return indices, losses
-}
-
-func (tm team) bestSigma2() int {
-	indices, losses := tm.profile()
-	return indices[slices.Index(losses, slices.Min(losses))]
-}
 
 // A search walks over σ², and at each finds every level's best λ.
 type search struct {
 	lattice
-	judge *judge
-	teams []team
-	// local, if set, is where to start a descent without scouting. Bandwidths wider than
-	// ceiling are then ruled out.
+	judge  *judge
+	teams  []team
+	survey survey
+	// local, if set, is where to start a plain descent, with no survey and no scouts.
+	// Bandwidths wider than ceiling are then ruled out.
 	local   *int
 	ceiling int
 	meter   *meter
 }
 
-func (s *search) run(ctx context.Context) error {
-	for visits := 0.0; ; visits++ {
-		wanted := map[int][]*track{}
-		for _, tm := range s.teams {
-			for _, i := range s.wants(tm) {
-				wanted[i] = append(wanted[i], tm...)
-			}
+func (s *search) run(ctx context.Context) (err error) {
+	if s.local == nil && s.lambda.list == nil {
+		if s.survey, err = s.takeSurvey(ctx); err != nil {
+			return err
 		}
+	}
+	for visits := 0.0; ; visits++ {
+		wanted := s.wanted()
 		if len(wanted) == 0 {
 			return nil
 		}
-		// Narrow first: what scouts find there can spare the wide, whose λ is small and dear.
-		i := slices.Min(slices.Collect(maps.Keys(wanted)))
 		expected := max(visits+float64(len(wanted)), 6)
 		if s.local != nil || s.sigma2.list != nil {
 			expected = max(visits+float64(len(wanted)), min(2, float64(s.sigma2.hi-s.sigma2.lo+1)))
@@ -126,6 +58,8 @@ func (s *search) run(ctx context.Context) error {
 			s.meter.set((visits + steps/(steps+8)) / expected)
 			return true
 		}
+		// Narrow first: what is found there can spare the wide, whose λ is small and dear.
+		i := sortedKeys(wanted)[0]
 		if err := s.visit(ctx, i, wanted[i]); err != nil {
 			return err
 		}
@@ -133,10 +67,26 @@ func (s *search) run(ctx context.Context) error {
 	}
 }
 
-// wants returns the σ² indices that a team should try next.
-func (s *search) wants(tm team) []int {
+// wanted returns the tracks that want to work on each σ² index. Descents come first, and
+// when they have all ended, the looks further afield.
+func (s *search) wanted() map[int][]*track {
+	wanted := map[int][]*track{}
+	for _, stage := range []func(team) []int{s.descend, s.scout, s.followLeads} {
+		for _, tm := range s.teams {
+			for _, i := range stage(tm) {
+				wanted[i] = append(wanted[i], tm...)
+			}
+		}
+		if len(wanted) > 0 || s.local != nil {
+			break
+		}
+	}
+	return wanted
+}
+
+// descend returns the unvisited neighbours of the dips along σ².
+func (s *search) descend(tm team) (wants []int) {
 	indices, losses := tm.profile()
-	var wants []int
 	want := func(i int) {
 		if s.sigma2.holds(i) && !slices.Contains(indices, i) && !slices.Contains(wants, i) && (s.local == nil || i <= s.ceiling) {
 			wants = append(wants, i)
@@ -150,13 +100,12 @@ func (s *search) wants(tm team) []int {
 			want(i)
 		}
 		return wants
+	case len(indices) == 0 && len(s.survey.dips) > 0:
+		return []int{min(s.survey.dips[0].sigma2, 0)} // its low rank biases the survey towards wide kernels
 	case len(indices) == 0:
 		return []int{0}
 	}
 	best, last := slices.Min(losses), len(indices)-1
-	if s.local == nil && indices[0]-2 >= s.narrowest && losses[0] < hopelessNarrow*best {
-		return []int{indices[0] - 2}
-	}
 	for k, i := range indices {
 		left, right := losses[max(k-1, 0)], losses[min(k+1, last)]
 		if losses[k] > min(left, right, rivalDip*best) || last > 0 && max(left, right) <= losses[k]*(1+tm[0].plateau) {
@@ -166,10 +115,75 @@ func (s *search) wants(tm team) []int {
 			want(i + 1)
 		}
 	}
-	if s.local == nil && len(wants) == 0 && indices[last]+2 <= s.widest && losses[last] < hopelessWide*best {
-		want(indices[last] + 2)
-	}
 	return wants
+}
+
+// pilot returns the track nearest the middle, whose cells take the fewest iterations.
+func (s *search) pilot() *track {
+	pilot := s.teams[0][0]
+	for _, tm := range s.teams {
+		if math.Abs(tm[0].level-0.5) < math.Abs(pilot.level-0.5) {
+			pilot = tm[0]
+		}
+	}
+	return pilot
+}
+
+// scout sends the pilot in long strides through the narrow kernels that the survey could not see.
+func (s *search) scout(tm team) []int {
+	indices, losses := tm.profile()
+	next := indices[0] - 2
+	if s.survey.best != nil {
+		next = min(next, s.survey.covered-1)
+	}
+	if tm[0] != s.pilot() || s.sigma2.list != nil || next < s.narrowest || !(losses[0] < hopeless*slices.Min(losses)) {
+		return nil
+	}
+	return []int{next}
+}
+
+// followLeads probes the places that point to a better valley than a track has found.
+func (s *search) followLeads(tm team) []int {
+	if s.lambda.list != nil {
+		return s.followOthers(tm)
+	}
+	t, i := tm[0], tm.bestSigma2()
+	probe := func(i int, lambda float64) bool {
+		lambda = min(max(lambda, float64(s.lambda.lo)), float64(s.lambda.hi))
+		if !s.sigma2.holds(i) || t.tried(i, lambda, 1.5) {
+			return false
+		}
+		t.probes[i] = lambda
+		return true
+	}
+	// A neighbour that was searched before this valley was found may have missed it.
+	for _, step := range []int{1, -1} {
+		if t.columns[i+step] != nil && t.valley[i] < 2 && probe(i+step, t.valley[i]-float64(step)) {
+			return []int{i + step}
+		}
+	}
+	for _, d := range s.survey.dips {
+		if d.lossAt(t.level, s.judge.weights) < 1.03*t.bestAt(i).rank() && probe(d.sigma2, lambdaIndex(d.penalty, t.level)) {
+			return []int{d.sigma2}
+		}
+	}
+	// Another level's best cell is a lead if that level did much better there than here.
+	for _, other := range s.teams {
+		o, at := other[0], other.bestSigma2()
+		lambda := o.valley[at] + lambdaIndex(0, t.level) - lambdaIndex(0, o.level)
+		if (o.columns[i] == nil || o.bestAt(i).rank() > 1.02*o.bestAt(at).rank() || at == i) && probe(at, lambda) {
+			return []int{at}
+		}
+	}
+	return nil
+}
+
+// followOthers is followLeads where every λ is tried anyway.
+func (s *search) followOthers(tm team) []int {
+	if at := (team{s.pilot()}).bestSigma2(); tm[0].columns[at] == nil {
+		return []int{at}
+	}
+	return nil
 }
 
 // visit finds the best λ at one σ² for each track. The tracks advance together, so that
@@ -190,7 +204,6 @@ func (s *search) visit(ctx context.Context, i int, tracks []*track) error {
 		if len(batch) == 0 {
 			break
 		}
-		// Each solution carries a value for every row, which bounds a batch.
 		size := max(mostBatchValues/(len(s.judge.y)*len(s.judge.folds)), len(tracks))
 		for part := range slices.Chunk(batch, size) {
 			if err := s.judge.run(ctx, s.sigma2.at(i), rankingTol, part); err != nil {
@@ -207,47 +220,6 @@ func (s *search) visit(ctx context.Context, i int, tracks []*track) error {
 	return nil
 }
 
-const mostBatchValues = 1 << 22
-
-// start returns solutions to begin from: those of a neighbour in λ, or else the best of
-// a neighbour in σ², with the same residuals λα.
-func (s *search) start(t *track, i, j int) []mm.Solution {
-	for _, near := range []int{j + 1, j - 1} {
-		if other := t.columns[i][near]; other != nil && other.Converged && other.solutions != nil {
-			return other.solutions
-		}
-	}
-	others := t.nearest(i)
-	if len(others) == 0 || abs(others[0]-i) > 1 || !s.judge.exact { // landmarks differ with σ²
-		return nil
-	}
-	var starts []mm.Solution
-	other := t.bestAt(others[0])
-	for _, solution := range other.solutions {
-		alpha := make([]float64, len(solution.Coef))
-		linalg.Axpy(alpha, other.Lambda/s.lambda.at(j), solution.Coef)
-		starts = append(starts, mm.Solution{Coef: alpha, Intercept: solution.Intercept})
-	}
-	return starts
-}
-
-// forget drops the solutions that can no longer serve as a start.
-func (t *track) forget(i int) {
-	best, last := t.bestLambda(i), slices.Min(slices.Collect(maps.Keys(t.columns[i])))
-	for j, tr := range t.columns[i] {
-		if j != best && j != last {
-			tr.solutions = nil
-		}
-	}
-	for other := range t.columns {
-		for j, tr := range t.columns[other] {
-			if other != i && (j != t.bestLambda(other) || tr.rank() > rivalDip*t.bestAt(i).rank()) {
-				tr.solutions = nil
-			}
-		}
-	}
-}
-
 // nextLambdas returns the λ indices to try next in a column, or none once its best is bracketed.
 func (s *search) nextLambdas(t *track, i int) (next []int) {
 	column := t.columns[i]
@@ -256,13 +228,18 @@ func (s *search) nextLambdas(t *track, i int) (next []int) {
 			next = append(next, j)
 		}
 	}
+	guess, probing := t.probes[i]
+	delete(t.probes, i)
 	switch {
 	case s.lambda.list != nil && s.local == nil:
 		for j := s.lambda.hi; j >= 0 && len(next) < 4; j-- {
 			try(j)
 		}
-	case column == nil:
-		j := min(max(int(math.Floor(s.guessLambda(t, i))), s.lambda.lo), s.lambda.hi)
+	case probing || column == nil:
+		if !probing {
+			guess = s.guess(t, i)
+		}
+		j := min(max(int(math.Floor(guess)), s.lambda.lo), s.lambda.hi)
 		try(j + 1)
 		try(j)
 	default:
@@ -276,85 +253,41 @@ func (s *search) nextLambdas(t *track, i int) (next []int) {
 	return next
 }
 
-// promising reports whether one more step from j, the best λ index of column i, is worth trying.
-func (t *track) promising(i, j, step int) bool {
-	here, behind := t.columns[i][j], t.columns[i][j-step]
-	if behind == nil || !here.Converged {
-		return here.Converged || step > 0
+func (s *search) guess(t *track, i int) float64 {
+	guess := t.guess(i)
+	if penalty, ok := s.survey.best[i]; ok && len(t.columns) == 0 {
+		guess = lambdaIndex(penalty, t.level)
+	} else if others := t.nearest(i); s.survey.best != nil && len(others) > 0 && abs(others[0]-i) > 2 {
+		guess = lambdaIndex(-1, t.level) // a scout, far from the valley
 	}
-	gain, others := behind.rank()/here.Loss-1, t.nearest(i)
-	if len(others) == 0 {
-		return gain > t.plateau
+	if s.lambda.list != nil {
+		return guess
 	}
-	best := math.Inf(1)
-	for _, other := range others {
-		best = min(best, t.bestAt(other).rank())
-	}
-	// Smaller penalties are dear, so they are not chased where they cannot catch up.
-	if step < 0 && here.Loss*(1-4*gain) > 1.03*best {
-		return false
-	}
-	// In a valley like its neighbour's, the next step gains less than this one by the curvature.
-	if math.Abs(t.bestAt(others[0]).rank()/here.Loss-1) < 0.05 && gain < 0.75*t.curvature {
-		return false
-	}
-	return gain > t.plateau
+	// Far above this the loss is flat, and a signal that this σ² reveals would be missed.
+	return min(guess, 1)
 }
 
-// nearest returns the other columns, nearest first.
-func (t *track) nearest(i int) []int {
-	others := slices.DeleteFunc(slices.Sorted(maps.Keys(t.columns)), func(k int) bool { return k == i })
-	slices.SortStableFunc(others, func(a, b int) int { return abs(a-i) - abs(b-i) })
-	return others
-}
-
-// settle notes where between the lattice's points a finished column's valley lies.
-func (t *track) settle(i int) {
-	j := t.bestLambda(i)
-	rise := func(step int) float64 {
-		if other := t.columns[i][j+step]; other != nil && other.Converged && t.columns[i][j].Loss > 0 {
-			return other.Loss/t.columns[i][j].Loss - 1
+// start returns solutions to begin from: those of a neighbour in λ, or else the best of
+// a neighbour in σ², with the same residuals λα.
+func (s *search) start(t *track, i, j int) []mm.Solution {
+	for _, near := range []int{j + 1, j - 1} {
+		if other := t.columns[i][near]; other != nil && other.Converged && other.solutions != nil {
+			return other.solutions
 		}
-		return math.NaN()
 	}
-	down, up := rise(-1), rise(1)
-	if others := t.nearest(i); down+up > 0 && (len(others) == 0 || t.bestAt(i).Loss < 1.05*t.bestAt(others[0]).rank()) {
-		t.curvature = down + up
+	others := t.nearest(i)
+	if len(others) == 0 || abs(others[0]-i) > 1 || s.judge.sample.Landmarks() > 0 { // landmarks differ with σ²
+		return nil
 	}
-	if math.IsNaN(down) {
-		down = t.curvature - up
-	} else if math.IsNaN(up) {
-		up = t.curvature - down
+	var starts []mm.Solution
+	other := t.bestAt(others[0])
+	for _, solution := range other.solutions {
+		alpha := make([]float64, len(solution.Coef))
+		linalg.Axpy(alpha, other.Lambda/s.lambda.at(j), solution.Coef)
+		starts = append(starts, mm.Solution{Coef: alpha, Intercept: solution.Intercept})
 	}
-	t.valley[i] = float64(j)
-	if down+up > 0 {
-		t.valley[i] += min(max((down-up)/(down+up)/2, -1), 1)
-	}
+	return starts
 }
-
-// guessLambda extends the valley of best cells, along which λ falls as σ² grows.
-func (s *search) guessLambda(t *track, i int) (guess float64) {
-	const usualSlope = -0.7
-	switch others := t.nearest(i); {
-	case len(others) > 0:
-		slope := usualSlope
-		if len(others) > 1 {
-			slope = (t.valley[others[1]] - t.valley[others[0]]) / float64(others[1]-others[0])
-		}
-		guess = t.valley[others[0]] + min(max(slope, -1.5), 0)*float64(i-others[0])
-	case t.hint != nil:
-		guess = t.hint.lambda + usualSlope*float64(i-t.hint.sigma2)
-	default:
-		guess = 2 * math.Log10(0.6*math.Sqrt(t.level*(1-t.level)))
-	}
-	if s.lambda.list == nil {
-		// Far above this the loss is flat, and a signal that this σ² reveals would be missed.
-		guess = min(guess, 1)
-	}
-	return guess
-}
-
-func abs(i int) int { return max(i, -i) }
 
 // edges describes the limits of the lattice against which a track's best cell presses.
 func (s *search) edges(tm team, t *track) (edges []string) {

@@ -56,7 +56,7 @@ func (f *fitter) tune(ctx context.Context) error {
 func (f *fitter) newSearch(j *judge, earlier *search) *search {
 	s := &search{lattice: f.lattice, judge: j, meter: f.meter}
 	for _, c := range f.curves {
-		s.teams = append(s.teams, team{{level: c.level, columns: map[int]map[int]*trial{}, valley: map[int]float64{}, plateau: plateau}})
+		s.teams = append(s.teams, team{newTrack(c.level)})
 	}
 	if earlier == nil {
 		return s

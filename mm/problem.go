@@ -62,7 +62,6 @@ const (
 	defaultTol    = 1e-13
 	roundingTol   = 1e-9
 	defaultIter   = 100_000
-	stalledAfter  = 1000 // iterations without a better gap
 	batchBytes    = 24 << 20
 	smallestBatch = 16
 )
@@ -117,15 +116,16 @@ type column struct {
 
 	dualState
 
-	bestGap float64
-	bestAt  int
-	done    bool
+	bestGap  float64
+	bestAt   int
+	patience int // iterations without the gap halving, after which it has stalled
+	done     bool
 }
 
 func newColumn(p Problem, s *Solution) column {
 	return column{
 		Problem: p, Solution: s, w: *lossWeights(p.Level), inverse: sided{1 / p.Level, 1 / (1 - p.Level)},
-		bestGap: math.Inf(1),
+		bestGap: math.Inf(1), patience: 2000,
 	}
 }
 
@@ -156,7 +156,7 @@ func (c *column) judge(objective, gap float64, o Options) {
 	if gap != 0 {
 		c.Gap = math.Abs(gap / objective)
 	}
-	if c.Gap < c.bestGap {
+	if c.Gap < c.bestGap/2 {
 		c.bestGap, c.bestAt = c.Gap, c.Iterations
 	}
 	tol, limit := o.Tol, o.MaxIter
@@ -168,7 +168,7 @@ func (c *column) judge(objective, gap float64, o Options) {
 	}
 	c.Converged = c.Gap <= tol
 	c.done = c.Converged || c.Iterations >= limit || math.IsNaN(c.Gap)
-	if !c.done && c.bestGap < 1e-6 && c.Iterations-c.bestAt > stalledAfter {
+	if !c.done && c.Iterations-c.bestAt > c.patience {
 		c.stall(o)
 	}
 }

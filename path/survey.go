@@ -1,0 +1,68 @@
+package path
+
+import (
+	"context"
+	"math"
+
+	"github.com/kere-go/kere/linalg"
+)
+
+// Survey is a cheap look at one bandwidth: ridge regression on a low-rank factor of K, whose
+// leave-one-out residuals have a closed form. It returns a row of them for each ridge penalty,
+// and the penalty below which the factor's limited rank shows. It returns no rows if K is
+// indefinite. Unlike the sample's other methods, it may be called concurrently.
+func (s *Sample) Survey(ctx context.Context, sigma2 float64, penalties []float64) (residuals linalg.Matrix, trusted float64, err error) {
+	basis, err := s.basis(sigma2, s.x)
+	if err != nil {
+		return residuals, 0, err
+	}
+	factor, err := basis.Factor(s.weights, s.seed)
+	if err != nil {
+		return residuals, 0, err
+	}
+	n, total := len(s.y), sum(s.weights)
+	if err := factor.Grow(ctx, max(160, int(3*math.Sqrt(float64(n))))); err != nil || factor.Indefinite {
+		return residuals, 0, err
+	}
+	// Centring the features and y frees the intercept.
+	f, y, weighted := factor.F, append([]float64(nil), s.y...), make([]float64, n)
+	centre := func(values []float64) {
+		mean := linalg.Dot(values, s.weights) / total
+		for i := range values {
+			values[i] -= mean
+		}
+	}
+	for r := range f.Rows {
+		centre(f.Row(r))
+	}
+	centre(y)
+	spec, err := spectrumOf(ctx, f, s.weights, s.solver.Eigen)
+	if err != nil {
+		return residuals, 0, err
+	}
+	for i, v := range s.weights {
+		weighted[i] = v * y[i]
+	}
+	phi := linalg.New(f.Rows, n)
+	stored{f}.Mul(phi, spec.rotation)
+	projection, inverse, coef := times(linalg.Plain, phi, weighted), linalg.New(len(penalties), f.Rows), linalg.New(len(penalties), f.Rows)
+	for k, penalty := range penalties {
+		for j, value := range spec.values {
+			inverse.Set(k, j, 1/(value+penalty))
+			coef.Set(k, j, projection[j]/(value+penalty))
+		}
+	}
+	residuals, leverage := linalg.New(len(penalties), n), linalg.New(len(penalties), n)
+	stored{phi}.Mul(residuals, coef)
+	for i, v := range phi.Data {
+		phi.Data[i] = v * v
+	}
+	stored{phi}.Mul(leverage, inverse)
+	for k := range penalties {
+		row, own := residuals.Row(k), leverage.Row(k)
+		for i, v := range s.weights {
+			row[i] = (y[i] - row[i]) / max(1-v*(1/total+own[i]), 1e-12)
+		}
+	}
+	return residuals, linalg.Dot(factor.Residual, s.weights) / float64(max(f.Rows, 1)), nil
+}
