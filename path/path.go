@@ -62,6 +62,9 @@ func Fit(ctx context.Context, x linalg.Matrix, y []float64, o Options) (*Path, e
 	if sigma2 == 0 {
 		sigma2 = scales.Typical
 	}
+	if o.Progress != nil {
+		o.Progress(0)
+	}
 	sys := s.System()
 	sys.compact = false // α is reported, and is to be the optimum's own
 	solutions, err := sys.solvePath(ctx, sigma2, levels, lambdas, o.Progress)

@@ -17,6 +17,13 @@ const (
 	megabyte         = 1 << 20
 )
 
+// MemoryLimit returns the bytes that a fit with this solver plans within: the least of
+// MaxMemory, GOMEMLIMIT, the cgroup's limit and the machine's free memory.
+func (s Solver) MemoryLimit() int64 {
+	limit, _ := memory.Limit(s.MaxMemory)
+	return limit
+}
+
 // A plan is what a fit may allocate.
 type plan struct {
 	landmarks int     // 0 for an exact fit

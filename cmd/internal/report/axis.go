@@ -1,0 +1,128 @@
+package report
+
+import (
+	"math"
+	"strconv"
+	"strings"
+)
+
+// An Axis is one direction of a chart.
+type Axis struct {
+	Label string
+	Log   bool
+	// Names, if set, are the ticks at 0, 1, 2, ….
+	Names []string
+	// Format, if set, spells the ticks.
+	Format func(float64) string
+
+	lo, hi   float64 // of the values, after any logarithm
+	from, to float64 // in the drawing
+	seen     bool
+}
+
+func (a *Axis) transform(v float64) float64 {
+	if a.Log {
+		return math.Log10(v)
+	}
+	return v
+}
+
+func drawable(v float64) bool { return math.Abs(v) < 1e300 }
+
+func (a *Axis) include(values ...float64) {
+	for _, v := range values {
+		if v = a.transform(v); !drawable(v) {
+			continue
+		}
+		if !a.seen {
+			a.lo, a.hi, a.seen = v, v, true
+		}
+		a.lo, a.hi = min(a.lo, v), max(a.hi, v)
+	}
+}
+
+// place pads the range, and maps it onto the drawing.
+func (a *Axis) place(from, to float64) {
+	pad := (a.hi - a.lo) / 25
+	if a.Names != nil {
+		pad = 0.5
+	} else if pad <= 1e-12*math.Abs(a.hi) {
+		pad = max(math.Abs(a.hi)/100, 0.5)
+	}
+	a.lo, a.hi, a.from, a.to = a.lo-pad, a.hi+pad, from, to
+}
+
+func (a *Axis) at(v float64) float64 {
+	return a.from + (a.transform(v)-a.lo)/(a.hi-a.lo)*(a.to-a.from)
+}
+
+type tick struct {
+	value float64
+	text  string
+}
+
+func (a *Axis) ticks() (ticks []tick) {
+	if a.Names != nil {
+		for i := 0; i < len(a.Names); i += (len(a.Names) + 5) / 6 {
+			ticks = append(ticks, tick{float64(i), shorten(a.Names[i], 44/min(len(a.Names), 6))})
+		}
+		return ticks
+	}
+	if a.Log {
+		return a.logTicks()
+	}
+	count := 6.0
+	if a.Format != nil {
+		count = 3.5 // dates are long
+	}
+	return a.evenTicks(a.lo, a.hi, count)
+}
+
+func (a *Axis) evenTicks(lo, hi, count float64) (ticks []tick) {
+	step := math.Pow(10, math.Floor(math.Log10((hi-lo)/count)))
+	for _, factor := range []float64{2, 2.5, 2} {
+		if (hi-lo)/step > count {
+			step *= factor
+		}
+	}
+	digits := int(math.Ceil(math.Log10(max(-lo, hi)/step))) + 1
+	for k, first := 0.0, math.Ceil(lo/step); k < 10 && (first+k)*step <= hi; k++ {
+		t := tick{(first + k) * step, spell((first+k)*step, digits)}
+		if a.Format != nil {
+			t.text = a.Format(t.value)
+		}
+		ticks = append(ticks, t)
+	}
+	return ticks
+}
+
+func (a *Axis) logTicks() (ticks []tick) {
+	span, multiples := a.hi-a.lo, []float64{1}
+	if span < 0.7 {
+		return a.evenTicks(math.Pow(10, a.lo), math.Pow(10, a.hi), 5)
+	} else if span < 2.2 {
+		multiples = []float64{1, 2, 5}
+	}
+	for decade := math.Floor(a.lo); decade <= a.hi; decade += math.Ceil(span / 6) {
+		for _, m := range multiples {
+			if place := decade + math.Log10(m); place >= a.lo && place <= a.hi {
+				ticks = append(ticks, tick{m * math.Pow(10, decade), spell(m*math.Pow(10, decade), 2)})
+			}
+		}
+	}
+	return ticks
+}
+
+func spell(v float64, digits int) string {
+	if size := math.Abs(v); size >= 1 && size < 1e6 {
+		digits = max(digits, 6)
+	}
+	return strings.NewReplacer("e+0", "e", "e+", "e", "e-0", "e−", "-", "−").Replace(strconv.FormatFloat(v+0, 'g', digits, 64))
+}
+
+func shorten(s string, most int) string {
+	if runes := []rune(s); len(runes) > most {
+		return string(runes[:most-1]) + "…"
+	}
+	return s
+}

@@ -1,0 +1,203 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"strings"
+	"unicode/utf8"
+)
+
+// A Chart is series over two axes.
+type Chart struct {
+	Title  string
+	X, Y   Axis
+	Series []Series
+	Large  bool
+}
+
+// A Style is a way to draw a series.
+type Style string
+
+// The styles.
+const (
+	Line   Style = "line"
+	Dashed Style = "dashed"
+	Thin   Style = "thin"
+	Dots   Style = "dots"  // many faint points
+	Marks  Style = "marks" // a few strong ones
+	Ring   Style = "ring"
+	Cells  Style = "cell" // boxes on logarithmic axes, as strong as their Shade
+)
+
+// A Colour suits both a light and a dark page.
+type Colour string
+
+// The colours outside the ramp.
+const (
+	Grey Colour = "grey"
+	Ink  Colour = "ink"
+)
+
+// Ramp returns colour i of n, from blue to red.
+func Ramp(i, n int) Colour {
+	if n < 2 {
+		return "c1"
+	}
+	return Colour(fmt.Sprint("c", (12*i+n-1)/(2*n-2)))
+}
+
+// A Series is points in one style. It has a place in the legend if it has a name.
+type Series struct {
+	Name   string
+	Style  Style
+	Colour Colour
+	X, Y   []float64
+	Error  []float64 // half the height of error bars
+	Shade  []float64 // from 0 to 1
+}
+
+// Add appends a point.
+func (s *Series) Add(x, y float64) { s.X, s.Y = append(s.X, x), append(s.Y, y) }
+
+const width, height = 440.0, 300.0
+
+// WriteSVG writes the chart as a file of its own.
+func (c Chart) WriteSVG(w io.Writer) error {
+	var b strings.Builder
+	c.draw(&b, true)
+	_, err := io.WriteString(w, b.String())
+	return err
+}
+
+func (c Chart) draw(b *strings.Builder, alone bool) {
+	attributes, letter := "", 7.0
+	if alone {
+		attributes, letter = ` xmlns="http://www.w3.org/2000/svg" width="720" style="font-size:9px"`, 5
+	} else if c.Large {
+		attributes = ` class="large"`
+	}
+	fmt.Fprintf(b, "<svg%s viewBox=\"0 0 %v %v\" role=\"img\" aria-label=\"%s\">\n", attributes, width, height, escape(c.Title))
+	if alone {
+		fmt.Fprintf(b, "<style>%s</style><rect class=\"paper\" width=\"%v\" height=\"%v\"/>\n", chartStyle, width, height)
+	}
+	fmt.Fprintf(b, "<text class=\"title\" x=\"4\" y=\"14\">%s</text>\n", escape(shorten(c.Title, int(width/letter)-6)))
+	top := c.drawLegend(b, letter)
+	for _, s := range c.Series {
+		c.include(s)
+	}
+	c.Y.place(height-40, top)
+	widest := 0
+	for _, t := range c.Y.ticks() {
+		widest = max(widest, utf8.RuneCountInString(t.text))
+	}
+	c.X.place(26+(letter+1)*float64(widest), width-14)
+	c.drawAxes(b)
+	for _, s := range c.Series {
+		c.drawSeries(b, s)
+	}
+	b.WriteString("</svg>\n")
+}
+
+func (c *Chart) include(s Series) {
+	c.X.include(s.X...)
+	c.Y.include(s.Y...)
+	for i, e := range s.Error {
+		c.Y.include(s.Y[i]-e, s.Y[i]+e)
+	}
+	for i := range s.Shade {
+		c.X.include(s.X[i]/cellRatio(s.X), s.X[i]*cellRatio(s.X))
+		c.Y.include(s.Y[i]/cellRatio(s.Y), s.Y[i]*cellRatio(s.Y))
+	}
+}
+
+// cellRatio is the factor from a cell's centre to its edge: half the smallest step between values.
+func cellRatio(values []float64) float64 {
+	step := 4.0
+	for _, a := range values {
+		for _, b := range values {
+			if a > 1.0001*b {
+				step = min(step, a/b)
+			}
+		}
+	}
+	return math.Sqrt(step)
+}
+
+// drawLegend returns where the plot may start.
+func (c *Chart) drawLegend(b *strings.Builder, letter float64) (top float64) {
+	x, y, used := 4.0, 31.0, false
+	for _, s := range c.Series {
+		if s.Name == "" || y > 70 {
+			continue
+		}
+		name := shorten(s.Name, 40)
+		length := 28 + letter*float64(utf8.RuneCountInString(name))
+		if x+length > width {
+			x, y = 4, y+2*letter+1
+		}
+		stroke := "h14"
+		if s.Style == Dots || s.Style == Marks {
+			stroke = "m9 0h0"
+		}
+		fmt.Fprintf(b, "<path class=\"%s %s\" d=\"M%.0f %.0f%s\"/><text x=\"%.0f\" y=\"%.0f\">%s</text>\n", s.Style, s.Colour, x, y-4, stroke, x+18, y, escape(name))
+		x, used = x+length, true
+	}
+	if !used {
+		return 26
+	}
+	return y + 10
+}
+
+func (c *Chart) drawAxes(b *strings.Builder) {
+	for _, t := range c.X.ticks() {
+		x := c.X.at(t.value)
+		fmt.Fprintf(b, "<path class=\"grid\" d=\"M%.1f %.1fV%.1f\"/><text x=\"%.1f\" y=\"%.1f\" text-anchor=\"middle\">%s</text>\n",
+			x, c.Y.from, c.Y.to, min(x, width-3.6*float64(len(t.text))), c.Y.from+15, escape(t.text))
+	}
+	for _, t := range c.Y.ticks() {
+		y := c.Y.at(t.value)
+		fmt.Fprintf(b, "<path class=\"grid\" d=\"M%.1f %.1fH%.1f\"/><text x=\"%.1f\" y=\"%.1f\" dy=\".35em\" text-anchor=\"end\">%s</text>\n",
+			c.X.from, y, c.X.to, c.X.from-5, y, escape(t.text))
+	}
+	fmt.Fprintf(b, "<text x=\"%.1f\" y=\"%.1f\" text-anchor=\"middle\">%s</text>\n", (c.X.from+c.X.to)/2, height-7, escape(shorten(c.X.Label, 50)))
+	fmt.Fprintf(b, "<text transform=\"translate(13 %.1f) rotate(-90)\" text-anchor=\"middle\">%s</text>\n", (c.Y.from+c.Y.to)/2, escape(shorten(c.Y.Label, 32)))
+}
+
+func (c *Chart) drawSeries(b *strings.Builder, s Series) {
+	var path, bars strings.Builder
+	pen := "M"
+	for i := range s.X {
+		x, y := c.X.at(s.X[i]), c.Y.at(s.Y[i])
+		if !drawable(x) || !drawable(y) {
+			pen = "M"
+			continue
+		}
+		switch s.Style {
+		case Dots, Marks:
+			fmt.Fprintf(&path, "M%.1f %.1fh0", x, y)
+		case Ring:
+			fmt.Fprintf(&path, "M%.1f %.1fa5 5 0 1 0 10 0a5 5 0 1 0-10 0", x-5, y)
+		case Cells:
+			dx, dy := c.X.at(s.X[i]*cellRatio(s.X))-x-0.4, y-c.Y.at(s.Y[i]*cellRatio(s.Y))-0.4
+			fmt.Fprintf(b, "<rect class=\"cell %s\" x=\"%.1f\" y=\"%.1f\" width=\"%.1f\" height=\"%.1f\" opacity=\"%.2f\"/>\n",
+				s.Colour, x-dx, y-dy, max(2*dx, 0.5), max(2*dy, 0.5), 0.12+0.88*s.Shade[i])
+		default:
+			fmt.Fprintf(&path, "%s%.1f %.1f", pen, x, y)
+			pen = "L"
+		}
+		if s.Error != nil {
+			low, high := c.Y.at(s.Y[i]-s.Error[i]), c.Y.at(s.Y[i]+s.Error[i])
+			if !drawable(low) {
+				low = c.Y.from
+			}
+			fmt.Fprintf(&bars, "M%.1f %.1fh6m-3 0V%.1fm-3 0h6", x-3, low, high)
+		}
+	}
+	if bars.Len() > 0 {
+		fmt.Fprintf(b, "<path class=\"thin %s\" d=\"%s\"/>\n", s.Colour, &bars)
+	}
+	if path.Len() > 0 {
+		fmt.Fprintf(b, "<path class=\"%s %s\" d=\"%s\"/>\n", s.Style, s.Colour, &path)
+	}
+}

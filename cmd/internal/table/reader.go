@@ -1,0 +1,182 @@
+// Package table reads delimited text as people and spreadsheets save it, and turns its
+// columns into features. Where a file is ambiguous, it says so and names the flag that
+// settles it.
+package table
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/kere-go/kere/cmd/internal/suggest"
+	"github.com/kere-go/kere/kernelmat/feature"
+)
+
+// Limits, as docs/input.md states them.
+const (
+	maxLineBytes      = 16 << 20
+	maxColumns        = 20_000 // and features
+	maxAutoCategories = 200
+	maxCategories     = 2_000 // when asked for
+)
+
+// Format settles what a file leaves open. Zero values are detected.
+type Format struct {
+	Separator  byte
+	Decimal    byte   // '.' or ','
+	DateOrder  string // "dmy", "mdy" or "ymd"
+	HeaderLine int
+	NoHeader   bool // name the columns v1, v2, …
+}
+
+// A Reader reads one table.
+type Reader struct {
+	// Names holds "" for a column without a name.
+	Names []string
+	// Notes tell of what was assumed or left out.
+	Notes []string
+
+	format Format
+	layout layout
+	lines  *lineReader
+	record record
+	held   bool  // record is read, but not yet used
+	gap    []int // lines of the empty rows before it
+	// marks holds a line that shows each decimal mark to be in use.
+	marks map[shape]int
+}
+
+var unnamed = regexp.MustCompile(`^(Unnamed: \d+|\.\.\.\d+)$`) // pandas' and readr's names for no name
+
+// Open reads up to the end of the header.
+func Open(source io.Reader, f Format) (*Reader, error) {
+	decoded, err := decode(source)
+	if err != nil {
+		return nil, err
+	}
+	r := &Reader{format: f, lines: newLineReader(decoded), marks: map[shape]int{}}
+	var sample []string
+	for size, filled := 0, 0; (filled < 60 || len(sample) < f.HeaderLine+20) && (size < 1<<20 || filled < 4) && len(sample) < 1<<16; {
+		line, ok := r.lines.next()
+		if !ok {
+			break
+		}
+		if hint, ok := strings.CutPrefix(strings.Trim(line, `"`), "sep="); ok && len(sample) == 0 && len(hint) >= 1 {
+			if line = ""; f.Separator == 0 { // Excel's way to say it
+				f.Separator = hint[0]
+			}
+		}
+		if sample, size = append(sample, line), size+len(line); trim(line) != "" {
+			filled++
+		}
+	}
+	if r.lines.err != nil {
+		return nil, r.lines.err
+	}
+	if !slices.ContainsFunc(sample, func(line string) bool { return trim(line) != "" }) {
+		return nil, errors.New("the file is empty")
+	}
+	for i, line := range sample {
+		if len(line) > maxColumns && max(strings.Count(line, ","), strings.Count(line, ";"), strings.Count(line, "\t")) >= 2*maxColumns {
+			return nil, fmt.Errorf("line %d has more than the limit of %d columns", i+1, maxColumns)
+		}
+	}
+	if r.layout, err = findLayout(sample, f); err != nil {
+		return nil, err
+	}
+	header := r.layout.header
+	r.lines.replay, r.lines.number = sample[header.line-1:], header.line-1
+	if r.layout.rowNames {
+		r.Names = []string{""}
+	}
+	for j, name := range header.cells {
+		if f.NoHeader {
+			name = "v" + strconv.Itoa(j+1)
+		}
+		r.Names = append(r.Names, unnamed.ReplaceAllString(strings.Join(strings.Fields(name), " "), ""))
+	}
+	if !f.NoHeader {
+		readRecord(r.lines, r.layout.separator, &r.record)
+	}
+	if slices.ContainsFunc(sample[:header.line-1], func(line string) bool { return trim(line) != "" }) {
+		r.note("the table starts on line %d; the text above it is passed over", header.line)
+	}
+	return r, r.lines.err
+}
+
+func (r *Reader) note(format string, a ...any) { r.Notes = append(r.Notes, fmt.Sprintf(format, a...)) }
+
+// Find returns the column with a name: exactly, or else but for case and spaces.
+func (r *Reader) Find(name string) (int, error) {
+	for _, key := range []func(string) string{strings.TrimSpace, feature.Key} {
+		var found []int
+		for j, own := range r.Names {
+			if own != "" && key(own) == key(name) {
+				found = append(found, j)
+			}
+		}
+		if len(found) == 1 {
+			return found[0], nil
+		}
+		if len(found) > 1 {
+			return 0, fmt.Errorf("line %d: columns %d and %d are both named %q: rename one", r.layout.header.line, found[0]+1, found[1]+1, name)
+		}
+	}
+	hint := suggest.Hint(name, r.Names, "%q")
+	if hint == "" {
+		names := slices.DeleteFunc(slices.Clone(r.Names), func(s string) bool { return s == "" })
+		hint = fmt.Sprintf("; line %d names %s", r.layout.header.line, clip(strings.Join(names, ", "), 200))
+	}
+	return 0, fmt.Errorf("there is no column %q%s", name, hint)
+}
+
+// clip shortens text for a message, and keeps control characters off the terminal.
+func clip(s string, most int) string {
+	runes := []rune(s[:min(len(s), 4*most+4)])
+	for i, r := range runes {
+		if r < ' ' || r >= 0x7f && r < 0xa0 {
+			runes[i] = '?'
+		}
+	}
+	if len(runes) > most {
+		return string(runes[:most]) + "…"
+	}
+	return string(runes)
+}
+
+// next returns the cells of the next row, or nil at the end. Empty rows are passed over,
+// unless keepEmpty is set and they stand between others: then they have no cells. A blank
+// line is such a row only where it could be one, in a table of one column.
+func (r *Reader) next(keepEmpty bool) (cells []string, line int, err error) {
+	for !r.held {
+		if !readRecord(r.lines, r.layout.separator, &r.record) {
+			if r.lines.legacy > 0 {
+				r.note("line %d is not UTF-8, and was read as Windows-1252", r.lines.legacy)
+				r.lines.legacy = 0
+			}
+			return nil, 0, r.lines.err
+		}
+		// Quotes around nothing are how a lone missing value is written.
+		r.held = r.record.reach() > 0 || len(r.Names) == 1 && !r.record.blank
+		if !r.held && keepEmpty && (!r.record.blank || len(r.Names) == 1) {
+			r.gap = append(r.gap, r.record.line)
+		}
+	}
+	if len(r.gap) > 0 {
+		line, r.gap = r.gap[0], r.gap[1:]
+		return []string{}, line, nil
+	}
+	if r.held = false; !r.layout.holds(r.record) {
+		hint := ""
+		if r.layout.separator == ',' && len(r.record.cells) > len(r.Names) {
+			hint = "; a value with a comma in it needs quotes"
+		}
+		return nil, 0, fmt.Errorf("line %d has %d cells, but the header on line %d has %d%s",
+			r.record.line, len(r.record.cells), r.layout.header.line, len(r.Names), hint)
+	}
+	return r.record.cells, r.record.line, nil
+}

@@ -1,0 +1,116 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/kere-go/kere/cmd/internal/report"
+	"github.com/kere-go/kere/cmd/internal/table"
+	"github.com/kere-go/kere/linalg"
+)
+
+// A trace keeps what a report draws of a table of any length, in bounded memory: for each
+// run of stride rows, the first row and the worst breach.
+type trace struct {
+	curves []*curveScore // the quantiles, or else the outermost expectiles
+	runs   []run
+	stride int
+	rows   int
+}
+
+type run struct {
+	x, outputs []float64 // of its first row
+	y          float64
+	worst      []breach // by curve
+}
+
+type breach struct{ row, y, depth float64 }
+
+const mostRuns = 2000
+
+func newTrace(s *scorecard) *trace {
+	t := &trace{curves: s.Quantiles, stride: 1}
+	if len(t.curves) == 0 {
+		t.curves = slices.Compact([]*curveScore{s.Levels[0], s.Levels[len(s.Levels)-1]})
+	}
+	return t
+}
+
+func (t *trace) add(batch *table.Batch, predictions linalg.Matrix) {
+	for i, y := range batch.Y {
+		if batch.Weights[i] == 0 {
+			continue
+		}
+		if t.rows == mostRuns*t.stride {
+			t.halve()
+		}
+		if t.rows%t.stride == 0 {
+			t.runs = append(t.runs, run{slices.Clone(batch.X[0].Row(i)), slices.Clone(predictions.Row(i)), y, make([]breach, len(t.curves))})
+		}
+		t.rows++
+		worst := t.runs[len(t.runs)-1].worst
+		for k, c := range t.curves {
+			if depth := math.Abs(y - predictions.At(i, c.column)); c.beyond(y, predictions.At(i, c.column)) && depth > worst[k].depth {
+				worst[k] = breach{float64(t.rows), y, depth}
+			}
+		}
+	}
+}
+
+func (t *trace) halve() {
+	for i := range len(t.runs) / 2 {
+		t.runs[i] = t.runs[2*i]
+		for k, b := range t.runs[2*i+1].worst {
+			if b.depth > t.runs[i].worst[k].depth {
+				t.runs[i].worst[k] = b
+			}
+		}
+	}
+	t.runs, t.stride = t.runs[:len(t.runs)/2], 2*t.stride
+}
+
+func (t *trace) section(target string) report.Section {
+	section := report.Section{Heading: "Breaches in row order", Text: "Marked rows lie beyond the forecast. In a good model they come evenly, not in bursts."}
+	if t.stride > 1 {
+		section.Text += fmt.Sprintf(" The charts show one row in %d, and the deepest breach among each %[1]d.", t.stride)
+	}
+	for k, c := range t.curves {
+		dots := report.Series{Style: report.Dots, Colour: report.Grey}
+		line := report.Series{Name: "forecast", Style: report.Thin, Colour: report.Ramp(0, 2)}
+		marks := report.Series{Name: "breach", Style: report.Marks, Colour: report.Ramp(1, 2)}
+		for i, r := range t.runs {
+			dots.Add(float64(i*t.stride+1), r.y)
+			line.Add(float64(i*t.stride+1), r.outputs[c.column])
+			if b := r.worst[k]; b.depth > 0 {
+				marks.Add(b.row, b.y)
+			}
+		}
+		section.Charts = append(section.Charts, report.Chart{
+			Title: c.Output, X: report.Axis{Label: "row"}, Y: report.Axis{Label: target}, Series: []report.Series{dots, line, marks}, Large: true,
+		})
+	}
+	return section
+}
+
+func evalReport(ctx context.Context, m *namedModel, source string, score *scorecard, t *trace) (report.Page, error) {
+	s := summarise(m.spec)
+	page := report.Page{
+		Title: "Backtest of " + s.targetLabel(), Warnings: score.Warnings,
+		Lead: fmt.Sprintf("%s on %s. %s The model: %s", m.file, source, score.lead(), strings.Join(s.lead(), " ")),
+	}
+	for _, table := range score.tables() {
+		page.Sections = append(page.Sections, report.Section{Heading: table.caption, Tables: [][][]string{table.rows}})
+	}
+	x, y := linalg.New(len(t.runs), m.spec.Features), make([]float64, len(t.runs))
+	for i, r := range t.runs {
+		copy(x.Row(i), r.x)
+		y[i] = r.y
+	}
+	curves, err := curvesSection(ctx, m.Model, s, x, y)
+	coverage := coverageSection(s, "Coverage", func(k int) float64 { return score.curves()[k].Below })
+	page.Sections = append(page.Sections, t.section(s.targetLabel()), coverage, curves)
+	return page, err
+}

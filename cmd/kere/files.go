@@ -1,0 +1,148 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"github.com/kere-go/kere/cmd/internal/cli"
+	"github.com/kere-go/kere/cmd/internal/table"
+	"github.com/kere-go/kere/path/safefile"
+)
+
+// inputFlags say how to read a table.
+type inputFlags struct {
+	format        table.Format
+	refuseMissing bool
+}
+
+func (in *inputFlags) define(f *cli.Flags) {
+	f.Heading("Reading the table (detected by default)")
+	cli.Named(f, &in.refuseMissing, "missing HOW", "rows with missing values: skip (default) or error", map[string]bool{"skip": false, "error": true})
+	cli.Named(f, &in.format.Separator, "separator SEP", "comma, semicolon, tab, space or pipe", map[string]byte{
+		"comma": ',', ",": ',', "semicolon": ';', ";": ';', "tab": '\t', "\t": '\t', `\t`: '\t', "space": ' ', " ": ' ', "pipe": '|', "|": '|',
+	})
+	cli.Named(f, &in.format.Decimal, "decimal MARK", "point or comma", map[string]byte{"point": '.', ".": '.', "comma": ',', ",": ','})
+	cli.Choice(f, &in.format.DateOrder, "date-order ORDER", "dmy, mdy or ymd", "dmy", "mdy", "ymd")
+	f.Int(&in.format.HeaderLine, 1, "header-line N", "the line with the column names")
+	f.Bool(&in.format.NoHeader, "no-header", "there is none; name the columns v1, v2, ...")
+}
+
+// A source is an open table.
+type source struct {
+	*table.Reader
+	name  string
+	size  int64 // 0 if not known
+	bytes *meteredReader
+	close func() error
+}
+
+type meteredReader struct {
+	io.Reader
+	ctx   context.Context
+	count int64
+}
+
+func (m *meteredReader) Read(p []byte) (int, error) {
+	if err := m.ctx.Err(); err != nil {
+		return 0, err
+	}
+	n, err := m.Reader.Read(p)
+	m.count += int64(n)
+	return n, err
+}
+
+func openTable(env cli.Env, name string, in inputFlags) (*source, error) {
+	s, r := &source{name: "standard input", close: func() error { return nil }}, env.In
+	if name != "-" {
+		f, err := os.Open(name)
+		if err != nil {
+			return nil, err
+		}
+		s.name, s.close, r = name, f.Close, f
+		if info, err := f.Stat(); err == nil && info.Mode().IsRegular() {
+			s.size = info.Size()
+		}
+	}
+	if s.size == 0 {
+		r = interruptible(env.Ctx, r)
+	}
+	s.bytes = &meteredReader{Reader: r, ctx: env.Ctx}
+	var err error
+	if s.Reader, err = table.Open(s.bytes, in.format); err != nil {
+		s.close()
+		return nil, s.blame(err)
+	}
+	return s, nil
+}
+
+// interruptible returns a reader that stops waiting for a silent pipe when ctx ends.
+func interruptible(ctx context.Context, r io.Reader) io.Reader {
+	out, in := io.Pipe()
+	context.AfterFunc(ctx, func() { in.CloseWithError(ctx.Err()) })
+	go func() {
+		_, err := io.Copy(in, r)
+		in.CloseWithError(err)
+	}()
+	return out
+}
+
+func (s *source) blame(err error) error { return fmt.Errorf("%s: %w", s.name, err) }
+
+// done returns the share of the file read, or −1.
+func (s *source) done() float64 {
+	if s.size == 0 {
+		return -1
+	}
+	return float64(s.bytes.count) / float64(s.size)
+}
+
+// checkOutputs refuses, before any work is done, an output that cannot be written or
+// that would replace an input or another output. Empty names and "-" are no files.
+func checkOutputs(env cli.Env, inputs []string, outputs ...string) error {
+	for i, output := range outputs {
+		if output == "" || output == "-" {
+			continue
+		}
+		for _, input := range inputs {
+			if sameFile(env, input, output) {
+				return cli.Usagef("%s is an input of this run, and would be overwritten: choose another name", output)
+			}
+		}
+		for _, other := range outputs[:i] {
+			if other != "-" && sameFile(env, other, output) {
+				return cli.Usagef("two outputs would both go to %s", output)
+			}
+		}
+		if err := safefile.Check(output); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func sameFile(env cli.Env, a, b string) bool {
+	infoA, errA := os.Stat(a)
+	if stdin, ok := env.In.(*os.File); ok && a == "-" {
+		infoA, errA = stdin.Stat()
+	}
+	if infoB, errB := os.Stat(b); errA == nil && errB == nil {
+		return os.SameFile(infoA, infoB) && infoB.Mode().IsRegular()
+	}
+	absA, _ := filepath.Abs(a)
+	absB, _ := filepath.Abs(b)
+	return a != "" && absA == absB
+}
+
+// writeOutput writes a file whole or not at all, or to standard output for "-".
+func writeOutput(env cli.Env, name string, fill func(io.Writer) error) error {
+	if err := env.Ctx.Err(); err != nil {
+		return err
+	}
+	if name == "-" {
+		return fill(env.Out)
+	}
+	return safefile.Write(name, fill)
+}

@@ -1,0 +1,89 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"strings"
+
+	"github.com/kere-go/kere/cmd/internal/cli"
+	"github.com/kere-go/kere/kernelmat/feature"
+	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/path"
+	"github.com/klauspost/cpuid/v2"
+)
+
+var infoCommand = cli.Command{
+	Name: "info", Usage: "[MODEL]", MaxArgs: 1,
+	Summary: "show the version and the CPU dispatch, or what a model holds",
+	Example: "kere info prices.json",
+	Define: func(f *cli.Flags) func(cli.Env, []string) error {
+		var json bool
+		f.Bool(&json, "json", "print JSON")
+		return func(env cli.Env, args []string) error {
+			if len(args) == 0 {
+				return buildInfo(env, json)
+			}
+			return modelInfo(env, args[0], json)
+		}
+	},
+}
+
+func buildInfo(env cli.Env, json bool) error {
+	version := "(devel)"
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		version = info.Main.Version
+	}
+	if limit := os.Getenv("KERE_SIMD"); !slices.Contains([]string{"", "avx512", "avx2", "neon", "generic"}, feature.Key(limit)) {
+		env.Warn(fmt.Sprintf("KERE_SIMD=%s is none of avx512, avx2, neon and generic, and is ignored", limit))
+	}
+	platform, threads, memory := runtime.GOOS+"/"+runtime.GOARCH, runtime.GOMAXPROCS(0), path.Solver{}.MemoryLimit()
+	if json {
+		return cli.JSON(env.Out, map[string]any{
+			"version": version, "go": runtime.Version(), "platform": platform, "cpu": cpuid.CPU.BrandName,
+			"dispatch": linalg.Dispatch(), "threads": threads, "memory_bytes": memory,
+		})
+	}
+	cli.Table(env.Out, [][]string{
+		{"version", fmt.Sprintf("kere %s, %s, %s", version, runtime.Version(), platform)}, {"cpu", cpuid.CPU.BrandName},
+		{"dispatch", linalg.Dispatch()}, {"threads", fmt.Sprint(threads)}, {"memory", fmt.Sprintf("%.1f GB", float64(memory)/(1<<30))},
+	}, 0, 1)
+	return nil
+}
+
+func modelInfo(env cli.Env, file string, json bool) error {
+	m, err := path.Load(file)
+	if err != nil {
+		return err
+	}
+	s := summarise(m.Spec())
+	if json {
+		return cli.JSON(env.Out, struct {
+			summary
+			Outputs []string `json:"outputs"`
+		}{s, m.Outputs()})
+	}
+	fmt.Fprintf(env.Out, "%s\nIt holds %s, and predicts %s.\n\n", strings.Join(s.lead(), "\n"), counted(s.Support, "support row"), strings.Join(m.Outputs(), ", "))
+	if cli.Table(env.Out, s.table()); s.Columns == nil {
+		return nil
+	}
+	rows := [][]string{{"column", "holds"}, {s.Target, "the target"}}
+	for _, c := range s.Columns {
+		holds := string(c.Kind)
+		if c.Log {
+			holds += ", logged"
+		}
+		if shown := min(len(c.Categories), 8); shown > 0 {
+			holds += fmt.Sprintf(" %q", c.Categories[:shown])
+			if shown < len(c.Categories) {
+				holds += fmt.Sprintf(" and %d more", len(c.Categories)-shown)
+			}
+		}
+		rows = append(rows, []string{c.Name, holds})
+	}
+	fmt.Fprintln(env.Out)
+	cli.Table(env.Out, rows, 0, 1)
+	return nil
+}

@@ -1,0 +1,173 @@
+package main
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/kere-go/kere/cmd/internal/cli"
+	"github.com/kere-go/kere/cmd/internal/table"
+	"github.com/kere-go/kere/kernelmat"
+	"github.com/kere-go/kere/kernelmat/feature"
+	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/path"
+)
+
+var predictCommand = cli.Command{
+	Name: "predict", Usage: "MODEL DATA [--out FILE]", MinArgs: 2, MaxArgs: 2,
+	Summary: "write one CSV row of predictions for each input row",
+	Example: "kere predict prices.json new.csv --keep id --out predictions.csv",
+	Define: func(f *cli.Flags) func(cli.Env, []string) error {
+		var input inputFlags
+		var keep []string
+		out, threads := "-", 0
+		f.String(&out, "out FILE", "where to write (default: standard output)")
+		f.Strings(&keep, "keep COLS", "input columns to copy in front of the predictions")
+		defineThreads(f, &threads)
+		input.define(f)
+		return func(env cli.Env, args []string) error {
+			defer useThreads(threads)()
+			if err := checkOutputs(env, args, out); err != nil {
+				return err
+			}
+			m, err := loadModel(args[0])
+			if err != nil {
+				return err
+			}
+			a, err := apply(env, args[1], input, []*namedModel{m}, func(*table.Reader) table.Use { return table.Use{Keep: keep} })
+			if err != nil {
+				return err
+			}
+			defer a.close()
+			a.quiet = out == "-" // a bar would mix with the rows
+			if err := writeOutput(env, out, a.writePredictions); err != nil {
+				return err
+			}
+			env.Warn(a.warnings("left empty")...)
+			return nil
+		}
+	},
+}
+
+// A namedModel is a model that can read a table.
+type namedModel struct {
+	*path.Model
+	file string
+	spec path.Spec
+}
+
+func loadModel(file string) (*namedModel, error) {
+	m, err := path.Load(file)
+	if err != nil {
+		return nil, err
+	}
+	spec := m.Spec()
+	if spec.Kernel.Kind == kernelmat.Custom {
+		return nil, fmt.Errorf("%s has a custom kernel, which only the Go program that made it can evaluate", file)
+	}
+	if spec.Encoding == nil { // made by a Go program, without names
+		spec.Encoding = &feature.Encoding{Target: feature.Column{Name: "y", Kind: feature.Number}}
+		for j := range min(spec.Features, 1<<16) {
+			spec.Encoding.Columns = append(spec.Encoding.Columns, feature.Column{Name: fmt.Sprint("x", j+1), Kind: feature.Number})
+		}
+	}
+	return &namedModel{m, file, spec}, nil
+}
+
+// An application runs models over a table, a batch at a time.
+type application struct {
+	*source
+	env    cli.Env
+	stream *table.Stream
+	models []*namedModel
+	quiet  bool
+}
+
+func apply(env cli.Env, file string, input inputFlags, models []*namedModel, use func(*table.Reader) table.Use) (*application, error) {
+	s, err := openTable(env, file, input)
+	if err != nil {
+		return nil, err
+	}
+	u := use(s.Reader)
+	u.RefuseMissing = input.refuseMissing
+	for _, m := range models {
+		u.Encodings = append(u.Encodings, m.spec.Encoding)
+	}
+	stream, err := s.Stream(u)
+	if err != nil {
+		s.close()
+		return nil, s.blame(err)
+	}
+	return &application{source: s, env: env, stream: stream, models: models}, nil
+}
+
+// each calls use with every batch, and each model's predictions for its usable rows.
+func (a *application) each(use func(*table.Batch, []linalg.Matrix) error) error {
+	bar, rows := a.env.Progress(), 0
+	defer bar.Clear()
+	for {
+		batch, err := a.stream.Next()
+		if err != nil {
+			return a.blame(err)
+		}
+		if batch == nil {
+			return nil
+		}
+		predictions := make([]linalg.Matrix, len(a.models))
+		for k, m := range a.models {
+			predictions[k], err = predictRows(a.env.Ctx, m.Model, batch.X[k])
+			if overflow := (*path.OverflowError)(nil); errors.As(err, &overflow) {
+				return a.blame(fmt.Errorf("line %d is so far from the training data that the kernel overflows", batch.Lines[overflow.Row]))
+			} else if err != nil {
+				return err
+			}
+		}
+		if err := use(batch, predictions); err != nil {
+			return err
+		}
+		if rows += len(batch.Usable); !a.quiet || !a.env.Terminal {
+			bar.Set(counted(rows, "row"), a.done())
+		}
+	}
+}
+
+func (a *application) warnings(fate string) []string {
+	return append(a.Notes, a.stream.Warnings(fate)...)
+}
+
+func (a *application) writePredictions(w io.Writer) error {
+	out, outputs := bufio.NewWriterSize(w, 64<<10), a.models[0].Outputs()
+	writeKept := func(cells []string) {
+		for _, cell := range cells {
+			out.WriteString(table.Cell(cell) + ",")
+		}
+	}
+	writeKept(a.stream.KeptNames)
+	fmt.Fprintln(out, strings.Join(outputs, ","))
+	empty := strings.Repeat(",", len(outputs)-1)
+	if empty == "" && len(a.stream.KeptNames) == 0 {
+		empty = `""` // most readers would skip a blank line
+	}
+	err := a.each(func(batch *table.Batch, predictions []linalg.Matrix) error {
+		next := 0
+		for i, usable := range batch.Usable {
+			if writeKept(batch.Kept[i]); !usable {
+				out.WriteString(empty + "\n")
+				continue
+			}
+			line := out.AvailableBuffer()
+			for _, v := range predictions[0].Row(next) {
+				line = append(cli.AppendExact(line, v), ',')
+			}
+			line[len(line)-1], next = '\n', next+1
+			out.Write(line)
+		}
+		return out.Flush()
+	})
+	if err != nil {
+		return err
+	}
+	return out.Flush()
+}
