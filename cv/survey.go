@@ -9,6 +9,7 @@ import (
 
 	"github.com/kere-go/kere/linalg/work"
 	"github.com/kere-go/kere/mm"
+	"github.com/kere-go/kere/path"
 )
 
 // A signal with two scales gives the loss two valleys, and a descent finds only one.
@@ -51,27 +52,27 @@ func (s *search) takeSurvey(ctx context.Context) (v survey, err error) {
 	}
 	v.best, v.covered = map[int]int{}, 1
 	var columns []dip // the best of each, from wide to narrow
-	work.Scoring.Run(ctx, func() float64 {
+	work.Scoring.Run(ctx, func() (flops float64) {
 		// In pairs, whatever the thread count, so that it does not change where this stops.
 		for pair := range slices.Chunk(indices, 2) {
 			var found [2]dip
-			var trusted [2]float64
+			var raw [2]path.Survey
 			var errs [2]error
-			work.For(len(pair), func(k int) { found[k], trusted[k], errs[k] = s.surveyColumn(ctx, pair[k], penalties) })
+			work.For(len(pair), func(k int) { found[k], raw[k], errs[k] = s.surveyColumn(ctx, pair[k], penalties) })
 			if err = errors.Join(errs[:]...); err != nil || found[0].residuals == nil || found[len(pair)-1].residuals == nil {
 				break
 			}
 			for k, i := range pair {
 				columns, v.best[i] = append(columns, found[k]), found[k].penalty
-				if trusted[k] < s.lambda.unit/10 {
+				if flops += raw[k].Flops; raw[k].Trusted < s.lambda.unit/10 {
 					v.covered = min(v.covered, i)
 				}
 			}
-			if trusted[len(pair)-1] > s.lambda.unit/3 {
+			if raw[len(pair)-1].Trusted > s.lambda.unit/3 {
 				break
 			}
 		}
-		return 0
+		return flops
 	})
 	for c, d := range columns {
 		if d.loss <= min(columns[max(c-1, 0)].loss, columns[min(c+1, len(columns)-1)].loss) {
@@ -84,8 +85,9 @@ func (s *search) takeSurvey(ctx context.Context) (v survey, err error) {
 }
 
 // surveyColumn returns the best penalty at one σ². It has no residuals if there is no survey.
-func (s *search) surveyColumn(ctx context.Context, i int, penalties []float64) (dip, float64, error) {
-	residuals, trusted, err := s.judge.sample.Survey(ctx, s.sigma2.at(i), penalties)
+func (s *search) surveyColumn(ctx context.Context, i int, penalties []float64) (dip, path.Survey, error) {
+	raw, err := s.judge.sample.Survey(ctx, s.sigma2.at(i), penalties)
+	residuals := raw.Residuals
 	best := dip{sigma2: i, loss: math.Inf(1)}
 	for k := residuals.Rows - 1; k >= 0; k-- {
 		loss := 0.0
@@ -96,7 +98,7 @@ func (s *search) surveyColumn(ctx context.Context, i int, penalties []float64) (
 			best.penalty, best.loss, best.residuals = s.lambda.lo+2+k, loss, slices.Clone(residuals.Row(k))
 		}
 	}
-	return best, trusted, err
+	return best, raw, err
 }
 
 // lossAt estimates a level's held-out loss in a dip, as if the noise were the same everywhere.

@@ -7,22 +7,27 @@ import (
 	"github.com/kere-go/kere/linalg"
 )
 
-// Survey is a cheap look at one bandwidth: ridge regression on a low-rank factor of K, whose
-// leave-one-out residuals have a closed form. It returns a row of them for each ridge penalty,
-// and the penalty below which the factor's limited rank shows. It returns no rows if K is
-// indefinite. Unlike the sample's other methods, it may be called concurrently.
-func (s *Sample) Survey(ctx context.Context, sigma2 float64, penalties []float64) (residuals linalg.Matrix, trusted float64, err error) {
+// A Survey is a cheap look at one bandwidth: ridge regression on a low-rank factor of K,
+// whose leave-one-out residuals have a closed form.
+type Survey struct {
+	Residuals linalg.Matrix // a row for each ridge penalty; none if K is indefinite
+	Trusted   float64       // the penalty below which the factor's limited rank shows
+	Flops     float64
+}
+
+// Survey takes one. Unlike the sample's other methods, it may be called concurrently.
+func (s *Sample) Survey(ctx context.Context, sigma2 float64, penalties []float64) (Survey, error) {
 	basis, err := s.basis(sigma2, s.x)
 	if err != nil {
-		return residuals, 0, err
+		return Survey{}, err
 	}
 	factor, err := basis.Factor(s.weights, s.seed)
 	if err != nil {
-		return residuals, 0, err
+		return Survey{}, err
 	}
 	n, total := len(s.y), sum(s.weights)
 	if err := factor.Grow(ctx, max(160, int(3*math.Sqrt(float64(n))))); err != nil || factor.Indefinite {
-		return residuals, 0, err
+		return Survey{}, err
 	}
 	// Centring the features and y frees the intercept.
 	f, y, weighted := factor.F, append([]float64(nil), s.y...), make([]float64, n)
@@ -38,7 +43,7 @@ func (s *Sample) Survey(ctx context.Context, sigma2 float64, penalties []float64
 	centre(y)
 	spec, err := spectrumOf(ctx, f, s.weights, s.solver.Eigen)
 	if err != nil {
-		return residuals, 0, err
+		return Survey{}, err
 	}
 	for i, v := range s.weights {
 		weighted[i] = v * y[i]
@@ -64,5 +69,6 @@ func (s *Sample) Survey(ctx context.Context, sigma2 float64, penalties []float64
 			row[i] = (y[i] - row[i]) / max(1-v*(1/total+own[i]), 1e-12)
 		}
 	}
-	return residuals, linalg.Dot(factor.Residual, s.weights) / float64(max(f.Rows, 1)), nil
+	r := float64(f.Rows)
+	return Survey{residuals, linalg.Dot(factor.Residual, s.weights) / max(r, 1), 4*float64(n)*r*(r+float64(len(penalties))) + 14*r*r*r/3}, nil
 }

@@ -228,7 +228,7 @@ func printTimings(w io.Writer, costs *work.Costs, reading, total time.Duration) 
 		return []string{name, fmt.Sprintf("%.3f", c.Time.Seconds()), percent(float64(c.Time) / float64(total)), speed}
 	}
 	rows, rest := [][]string{{"stage", "seconds", "share", "GFLOP/s"}, row("reading", work.Cost{Time: reading})}, total-reading
-	for _, stage := range []work.Stage{work.Distances, work.Kernel, work.Decomposition, work.Iterations, work.Scoring, work.Prediction} {
+	for _, stage := range work.Stages() {
 		rows, rest = append(rows, row(string(stage), costs.Of(stage))), rest-costs.Of(stage).Time
 	}
 	cli.Table(w, append(rows, row("other", work.Cost{Time: rest}), row("total", work.Cost{Time: total})), 0)

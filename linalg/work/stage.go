@@ -18,9 +18,14 @@ const (
 	Kernel        Stage = "kernel"        // filling kernel matrices
 	Decomposition Stage = "decomposition" // low-rank factors and eigen-decompositions
 	Iterations    Stage = "iterations"    // the solver
-	Scoring       Stage = "scoring"       // held-out losses
+	Scoring       Stage = "scoring"       // held-out losses, those of the search's survey too
 	Prediction    Stage = "prediction"
 )
+
+// Stages returns the stages in order.
+func Stages() []Stage {
+	return []Stage{Distances, Kernel, Decomposition, Iterations, Scoring, Prediction}
+}
 
 // A Cost is what a stage has used.
 type Cost struct {
