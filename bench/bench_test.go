@@ -84,7 +84,7 @@ func TestRiskFallsAsTheConsistencyTheoremSays(t *testing.T) {
 	}
 	t.Logf("excess risk at n = %v: %.4f", sizes, excess)
 	for k := 1; k < len(excess); k++ {
-		if excess[k] > 0.7*excess[k-1] {
+		if excess[k] >= excess[k-1] || k >= 2 && excess[k] > excess[k-2]/3 {
 			t.Errorf("the excess risk does not fall: %v", excess)
 		}
 	}

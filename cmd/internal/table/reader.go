@@ -81,7 +81,8 @@ func Open(source io.Reader, f Format) (*Reader, error) {
 		return nil, errors.New("the file is empty")
 	}
 	for i, line := range sample {
-		if len(line) > maxColumns && max(strings.Count(line, ","), strings.Count(line, ";"), strings.Count(line, "\t")) >= 2*maxColumns {
+		if len(line) >= maxColumns && !strings.Contains(line, `"`) &&
+			max(strings.Count(line, ","), strings.Count(line, ";"), strings.Count(line, "\t")) >= maxColumns {
 			return nil, fmt.Errorf("line %d has more than the limit of %d columns", i+1, maxColumns)
 		}
 	}
