@@ -70,12 +70,12 @@ func SimulationII(law Law, heteroscedastic bool, seed uint64) *Generator {
 	return g
 }
 
-// GARCH is daily returns, in percent, from a GARCH(1,1) process with t₄ shocks and a
+// GARCH is daily returns, in percent, from a GARCH(1,1) process with normal shocks and a
 // long-run variance of 1. Its features use earlier days only: the last return, and the
 // logarithms of the mean absolute return over the last 5 and 22 days.
 func GARCH(seed uint64) *Generator {
 	const floor, reaction, memory = 0.02, 0.1, 0.88
-	g := newGenerator(T4, 3, seed)
+	g := newGenerator(Normal, 3, seed)
 	variance, recent := 1.0, make([]float64, 22) // the latest first
 	g.row = func(x []float64) (float64, float64) {
 		sum := 0.0
@@ -85,7 +85,7 @@ func GARCH(seed uint64) *Generator {
 			}
 		}
 		x[0], x[2] = recent[0], math.Log(sum/22)
-		return 0, math.Sqrt(variance / 2) // t₄ has variance 2
+		return 0, math.Sqrt(variance)
 	}
 	g.drawn = func(y float64) {
 		copy(recent[1:], recent)

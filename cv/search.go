@@ -255,7 +255,7 @@ func (s *search) nextLambdas(t *track, i int) (next []int) {
 
 func (s *search) guess(t *track, i int) float64 {
 	guess := t.guess(i)
-	if penalty, ok := s.survey.best[i]; ok && len(t.columns) == 0 {
+	if penalty, ok := s.survey.best[i]; ok && (len(t.columns) == 0 || i >= s.survey.covered && math.Abs(guess-lambdaIndex(penalty, t.level)) > 3) {
 		guess = lambdaIndex(penalty, t.level)
 	} else if others := t.nearest(i); s.survey.best != nil && len(others) > 0 && abs(others[0]-i) > 2 {
 		guess = lambdaIndex(-1, t.level) // a scout, far from the valley

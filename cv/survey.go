@@ -24,6 +24,9 @@ type survey struct {
 	covered int
 }
 
+// A smaller penalty must gain this much to be proposed: the very small ones are dear.
+const surveyNoise = 2e-3
+
 type dip struct {
 	sigma2, penalty int
 	loss            float64
@@ -94,7 +97,7 @@ func (s *search) surveyColumn(ctx context.Context, i int, penalties []float64) (
 		for row, r := range residuals.Row(k) {
 			loss += s.judge.weights[row] * r * r
 		}
-		if loss < best.loss*(1-plateau) {
+		if loss < best.loss*(1-surveyNoise) {
 			best.penalty, best.loss, best.residuals = s.lambda.lo+2+k, loss, slices.Clone(residuals.Row(k))
 		}
 	}

@@ -22,11 +22,19 @@ import (
 func main() {
 	log.SetFlags(0)
 	sizes := flag.String("sizes", "250,1000,2000", "matrix sizes")
-	only := flag.String("only", "", "time only the routines whose name contains this")
+	only := flag.String("only", "", "time only the routines or sets whose name contains this")
 	rounds := flag.Int("rounds", 7, "interleaved rounds; medians are reported")
 	gonumLimit := flag.Int("gonum-limit", 1000, "the largest size at which gonum and Jacobi run")
+	folder := flag.String("fits", "", "a folder of NAME-train.csv and NAME-test.csv files, with the target y")
 	flag.Parse()
 	fmt.Printf("kere on %s, %s; %s\n", linalg.Dispatch(), runtime.Version(), openblasConfig())
+	if *rounds < 1 {
+		log.Fatal("--rounds must be at least 1")
+	}
+	if *folder != "" {
+		compareFits(*folder, *only, *rounds)
+		return
+	}
 	var ns []int
 	for _, text := range strings.Split(*sizes, ",") {
 		n, err := strconv.Atoi(text)

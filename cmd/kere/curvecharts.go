@@ -173,7 +173,8 @@ func coverageSection(s summary, heading string, below func(k int) float64) repor
 		chart.Series = append(chart.Series, normal)
 	}
 	if len(s.Quantiles) > 0 {
-		chart.Series = append(chart.Series, report.Series{Name: "quantiles", Style: report.Thin, Colour: report.Ink, X: []float64{0, 1}, Y: []float64{0, 1}})
+		ends := []float64{max(2*s.Quantiles[0].Probability-1, 0), min(2*s.Quantiles[len(s.Quantiles)-1].Probability, 1)}
+		chart.Series = append(chart.Series, report.Series{Name: "exact quantiles", Style: report.Thin, Colour: report.Ink, X: ends, Y: ends})
 	}
 	for k, c := range s.curves() {
 		chart.Series = append(chart.Series, report.Series{Style: report.Marks, Colour: s.colour(c), X: []float64{cmp.Or(c.Probability, c.Level)}, Y: []float64{below(k)}})

@@ -150,6 +150,8 @@ func (r *Reader) decimalMark(c *column, lines []int) (shape, error) {
 		case r.marks[comma] > 0 && r.marks[point] == 0:
 			mark = comma
 		case r.marks[comma] == 0 && (r.marks[point] > 0 || c.firstLine[maybeComma] == 0 && r.layout.separator != ';'):
+		case r.marks[comma] == 0 && r.layout.separator == ',' && c.firstLine[maybePoint] == 0:
+			r.note("%v", c.errorAt(lines[row], "%s is read as %v, as is usual between commas; if it is %v, give --decimal comma", c.spelling(row), c.values[row], c.values[row]/1000))
 		default:
 			return 0, c.errorAt(lines[row], "%s could be %v or %v: say which with --decimal point or --decimal comma", c.spelling(row), c.values[row]/1000, c.values[row])
 		}

@@ -109,6 +109,10 @@ func (c *column) holdsFlags() bool {
 	return !((seen["y"] || seen["n"]) && (seen["t"] || seen["f"])) && (numbers == 0 || texts > 1)
 }
 
+func (c *column) endsInTotal() bool {
+	return slices.Contains([]string{"total", "totals", "grand total", "sum"}, feature.Key(c.spelling(len(c.shapes)-1)))
+}
+
 var identifierName = regexp.MustCompile(`(?i:(^|[ _.-])(id|uuid|index|idx|row|rownames|row[ _.]?(number|num|no)))$|[a-z](Id|ID)$`)
 
 // isSerial reports whether a column of numbers is named like an identifier, and has a

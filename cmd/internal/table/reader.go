@@ -176,8 +176,8 @@ func (r *Reader) next(keepEmpty bool) (cells []string, line int, err error) {
 		if r.layout.separator == ',' && len(r.record.cells) > len(r.Names) {
 			hint = "; a value with a comma in it needs quotes"
 		}
-		return nil, 0, fmt.Errorf("line %d has %d cells, but the header on line %d has %d%s",
-			r.record.line, len(r.record.cells), r.layout.header.line, len(r.Names), hint)
+		return nil, 0, fmt.Errorf("line %d has %s, but the header on line %d has %d%s",
+			r.record.line, plural(len(r.record.cells), "cell"), r.layout.header.line, len(r.Names), hint)
 	}
 	return r.record.cells, r.record.line, nil
 }

@@ -179,6 +179,13 @@ func TestWhatIsLeftOutIsTold(t *testing.T) {
 	}
 }
 
+func TestGuessesAreTold(t *testing.T) {
+	got, notes, err := train("y,x,c\n1,5,a\n2,\"3,400\",a\n3,\"3,405\",Total\n", Format{}, Request{})
+	if all := strings.Join(notes, ""); err != nil || got.X.At(1, 0) != 3400 || !strings.Contains(all, "3,400 is read as 3400") || !strings.Contains(all, "line 4 looks like a row of totals") {
+		t.Errorf("got %+v, %q, %v", got, notes, err)
+	}
+}
+
 func TestAmbiguityIsNamedAndAFlagSettlesIt(t *testing.T) {
 	for _, c := range []struct {
 		text, want string
@@ -186,7 +193,7 @@ func TestAmbiguityIsNamedAndAFlagSettlesIt(t *testing.T) {
 		x          []float64
 	}{
 		{"y;x\n1;1.200\n2;3.400\n", `line 2, column "x": 1.200 could be 1.2 or 1200: say which with --decimal`, Format{Decimal: ','}, []float64{1200, 3400}},
-		{"y,x\n1,5\n2,\"3,400\"\n", "line 3, column \"x\": 3,400 could be", Format{Decimal: ','}, []float64{5, 3.4}},
+		{"y\tx\n1\t5\n2\t3,400\n", "line 3, column \"x\": 3,400 could be", Format{Decimal: ','}, []float64{5, 3.4}},
 		{"y,x\n1,01/01/2024\n2,02/01/2024\n", `line 3, column "x": "02/01/2024" could have the day or the month first: say which with --date-order`, Format{DateOrder: "mdy"}, []float64{0, 31}},
 		{"1,5\n2,6\n", "--no-header", Format{NoHeader: true}, []float64{5, 6}},
 		{"Sales,Europe\ny,x\n1,5\n2,6\n", `line 2, column "Sales"`, Format{HeaderLine: 2}, []float64{5, 6}},

@@ -182,6 +182,9 @@ func (r *Reader) readAll(ctx context.Context, b *block, maxBytes int64) error {
 	if len(b.lines) == 0 {
 		return fmt.Errorf("there are no rows below the header on line %d", r.layout.header.line)
 	}
+	if slices.ContainsFunc(b.columns, (*column).endsInTotal) {
+		r.note("line %d looks like a row of totals, and is read as data; if it is one, delete it", b.lines[len(b.lines)-1])
+	}
 	r.noteMarks(b)
 	return nil
 }
