@@ -12,12 +12,13 @@ import (
 
 // Waking a parked thread costs more than many of the loops take. So helpers poll
 // between loops, and exit when they have found no work for this long.
-const patience = 500 * time.Microsecond
+const patience = 100 * time.Microsecond
 
 // Bits of loop.state; the bits above count the helpers inside.
 const (
 	taken = 1 << iota
 	open
+	asleep // the caller waits on wake
 	oneHelper
 )
 
@@ -26,6 +27,7 @@ type loop struct {
 	next  atomic.Int64
 	n     atomic.Int64
 	body  func(int)
+	wake  chan struct{}
 	_     [96]byte // a cache line of its own
 }
 
@@ -53,7 +55,9 @@ func For(n int, body func(i int)) {
 		}
 		return
 	}
-	l.body = body
+	if l.body = body; l.wake == nil {
+		l.wake = make(chan struct{}, 1)
+	}
 	l.n.Store(int64(n))
 	l.next.Store(0)
 	l.state.Add(open)
@@ -75,13 +79,22 @@ func (l *loop) drain() {
 	}
 }
 
-// close waits for the helpers still inside, and frees the loop.
+// close waits for the helpers still inside, and frees the loop. A helper that takes
+// long may have lost its CPU, so the caller then gives up its own.
 func (l *loop) close() {
 	l.state.Add(-open)
+	var since time.Time
 	for spins := 1; l.state.Load() != taken; spins++ {
-		if spins%16384 == 0 {
-			yieldCPU()
-			runtime.Gosched()
+		if spins%1024 != 0 {
+			continue
+		}
+		if since.IsZero() {
+			since = time.Now()
+		} else if time.Since(since) > patience {
+			if l.state.Add(asleep) != taken+asleep {
+				<-l.wake
+			}
+			break
 		}
 	}
 	l.body = nil
@@ -104,7 +117,9 @@ func help() {
 				pprof.SetGoroutineLabels(*ctx)
 			}
 			l.drain()
-			l.state.Add(-oneHelper)
+			if l.state.Add(-oneHelper) == taken+asleep {
+				l.wake <- struct{}{}
+			}
 			spins, idleSince = 1, time.Time{}
 		}
 		if spins%2048 == 0 {
