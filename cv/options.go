@@ -41,7 +41,7 @@ type Options struct {
 	Seed        uint64 // of the folds, subsamples and pivots; default 1
 
 	Solver path.Solver
-	// Progress, if set, is called often, from the goroutine that called Fit.
+	// Progress, if set, is called often, by one goroutine at a time.
 	Progress func(Progress)
 }
 

@@ -12,7 +12,9 @@ import (
 
 const (
 	// A step that gains less than this share of the loss is on a plateau, and is the last.
-	plateau = 2e-4
+	plateau = 3e-4
+	// A step along σ² costs a new kernel matrix, and must gain more.
+	valleyFloor = 2e-3
 	// Where every step is a pass over very many rows, the bar is higher.
 	dearPlateau = 4e-3
 	// Every dip of the loss along σ² within this ratio of the deepest is followed to its bottom.
@@ -108,7 +110,7 @@ func (s *search) descend(tm team) (wants []int) {
 	best, last := slices.Min(losses), len(indices)-1
 	for k, i := range indices {
 		left, right := losses[max(k-1, 0)], losses[min(k+1, last)]
-		if losses[k] > min(left, right, rivalDip*best) || last > 0 && max(left, right) <= losses[k]*(1+tm[0].plateau) {
+		if losses[k] > min(left, right, rivalDip*best) || last > 0 && max(left, right) <= losses[k]*(1+max(tm[0].plateau, valleyFloor)) {
 			continue
 		}
 		if want(i - 1); len(wants) == 0 { // if that is better, the other side is not needed
@@ -255,7 +257,7 @@ func (s *search) nextLambdas(t *track, i int) (next []int) {
 
 func (s *search) guess(t *track, i int) float64 {
 	guess := t.guess(i)
-	if penalty, ok := s.survey.best[i]; ok && (len(t.columns) == 0 || i >= s.survey.covered && math.Abs(guess-lambdaIndex(penalty, t.level)) > 3) {
+	if penalty, ok := s.survey.best[i]; ok && (len(t.columns) == 0 || i >= s.survey.covered && guess < lambdaIndex(penalty, t.level)-3) {
 		guess = lambdaIndex(penalty, t.level)
 	} else if others := t.nearest(i); s.survey.best != nil && len(others) > 0 && abs(others[0]-i) > 2 {
 		guess = lambdaIndex(-1, t.level) // a scout, far from the valley

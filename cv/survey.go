@@ -43,7 +43,7 @@ func (s *search) takeSurvey(ctx context.Context) (v survey, err error) {
 	for j := s.lambda.lo + 2; j <= 6; j++ {
 		penalties = append(penalties, s.lambda.at(j))
 	}
-	indices := []int{6, 4, 2}
+	indices := []int{5, 2}
 	for i := 1; i >= s.narrowest; i-- {
 		indices = append(indices, i)
 	}

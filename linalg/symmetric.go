@@ -9,18 +9,21 @@ import (
 
 // A Symmetric matrix holds its upper triangle in cache-sized square tiles: about half
 // the memory of a Matrix, and half the memory traffic in a product.
-// Its methods must not be called concurrently.
+// Products may run concurrently.
 type Symmetric struct {
 	n, size, count int // order, tile edge, tiles along a side
 	data           []float64
 	rounds         [][]tileIndex
+	products       freeList[symmetricProduct]
+}
 
-	// The product under way.
-	x, y         Matrix
-	packed, sums []float64
-	round, tasks int
-	pack, apply  func(int)
-	unpack       func(int)
+// A symmetricProduct is one call of Mul.
+type symmetricProduct struct {
+	*Symmetric
+	x, y                Matrix
+	packed, sums        []float64
+	round, tasks        int
+	pack, apply, unpack func(int)
 }
 
 // With no more vectors than this, a product takes them one at a time.
@@ -48,7 +51,6 @@ func NewSymmetric(n int) *Symmetric {
 	for i := range s.count { // last, because they are half the work
 		s.rounds[2*i%s.count] = append(s.rounds[2*i%s.count], tileIndex{i, i})
 	}
-	s.pack, s.apply, s.unpack = s.packBand, s.applyShare, s.unpackBand
 	return s
 }
 
@@ -87,6 +89,15 @@ func (s *Symmetric) Mul(y, x Matrix) {
 	if x.Cols != s.n || y.Cols != s.n || x.Rows != y.Rows {
 		panic("linalg: mismatched shapes in a symmetric product")
 	}
+	p := s.products.get()
+	defer s.products.put(p)
+	if p.Symmetric == nil {
+		p.Symmetric, p.pack, p.apply, p.unpack = s, p.packBand, p.applyShare, p.unpackBand
+	}
+	p.run(y, x)
+}
+
+func (s *symmetricProduct) run(y, x Matrix) {
 	s.x, s.y = x, y
 	if x.Rows <= fewVectors {
 		scaleRows(y, 0)
@@ -107,25 +118,25 @@ func (s *Symmetric) Mul(y, x Matrix) {
 }
 
 // width is the number of vectors in the product, rounded up to whole SIMD registers.
-func (s *Symmetric) width() int { return roundUp(s.x.Rows, simd.Active.Lanes) }
+func (s *symmetricProduct) width() int { return roundUp(s.x.Rows, simd.Active.Lanes) }
 
-func (s *Symmetric) band(buffer []float64, i int) Matrix {
+func (s *symmetricProduct) band(buffer []float64, i int) Matrix {
 	w := s.width()
 	return Matrix{roundUp(s.extent(i), simd.Active.TileRows), w, w, buffer[i*s.size*w:][:s.size*w]}
 }
 
-func (s *Symmetric) packBand(i int) {
+func (s *symmetricProduct) packBand(i int) {
 	packPanel(s.band(s.packed, i).Data, Transpose, s.x.View(0, i*s.size, s.x.Rows, s.extent(i)))
 	clear(s.band(s.sums, i).Data)
 }
 
-func (s *Symmetric) unpackBand(i int) {
+func (s *symmetricProduct) unpackBand(i int) {
 	s.y.View(0, i*s.size, s.y.Rows, s.extent(i)).transposeFrom(s.band(s.sums, i).View(0, 0, s.extent(i), s.y.Rows))
 }
 
 // applyShare does one task's tiles of a round. Fixed shares let it prefetch its next
 // tile, without which a product with few vectors mostly waits for memory.
-func (s *Symmetric) applyShare(task int) {
+func (s *symmetricProduct) applyShare(task int) {
 	w := packers.get()
 	defer packers.put(w)
 	tiles, following := s.rounds[s.round], s.rounds[(s.round+1)%s.count]
@@ -149,7 +160,7 @@ func (s *Symmetric) applyShare(task int) {
 	w.ahead = nil
 }
 
-func (s *Symmetric) applyToFew(i, j int) {
+func (s *symmetricProduct) applyToFew(i, j int) {
 	const strip = 16 // rows, which stay in the first-level cache for the next vector
 	tile := s.tile(i, j)
 	for r := 0; r < tile.Rows; r += strip {

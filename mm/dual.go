@@ -1,10 +1,12 @@
 package mm
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/linalg/work"
@@ -13,7 +15,7 @@ import (
 // A Kernel is a positive semi-definite matrix K, known by its products.
 // A *linalg.Symmetric is one.
 type Kernel interface {
-	// Mul sets dst = x·K.
+	// Mul sets dst = x·K. It must be safe for concurrent use.
 	Mul(dst, x linalg.Matrix)
 }
 
@@ -25,10 +27,15 @@ type Dual struct {
 	inverses [][]float64 // 1/v, or 0 where v is
 	kernel   Kernel
 	ridge    lowRankRidge
-
-	// Workspace, one row a column, kept from call to call.
-	in, out, vectors linalg.Matrix
+	spaces   [2]dualSpace
 }
+
+// A dualSpace is a batch's workspace, one row a column, kept from call to call.
+type dualSpace struct{ in, out, vectors, t, rotated linalg.Matrix }
+
+// Up to this size K stays in cache, and threads gain more from half a batch each than
+// from meeting a dozen times in every iteration.
+const smallRows = 1200
 
 // NewDual returns a solver for y under each set of row weights. A nil set is all ones.
 // Call SetKernel before Solve.
@@ -73,11 +80,27 @@ func (d *Dual) Solve(ctx context.Context, problems []Problem, o Options) ([]Solu
 		return nil, err
 	}
 	solutions := make([]Solution, len(problems))
-	for from, size := 0, batchSize(len(problems), n); from < len(problems); from += size {
-		to := min(from+size, len(problems))
-		if err := d.solveBatch(ctx, problems[from:to], solutions[from:to], o); err != nil {
-			return nil, err
+	// The preconditioner takes each split's columns as one block.
+	columns := make([]*column, len(problems))
+	for i, p := range problems {
+		solutions[i] = Solution{Coef: make([]float64, n), Fitted: make([]float64, n)}
+		columns[i] = newColumn(p, &solutions[i])
+	}
+	slices.SortStableFunc(columns, func(a, b *column) int { return a.Split - b.Split })
+	parts := [][]*column{columns}
+	if half := len(columns) / 2; n <= smallRows && half >= 4 {
+		parts, o.Observe = [][]*column{columns[:half], columns[half:]}, oneAtATime(o.Observe)
+	}
+	var errs [2]error
+	work.For(len(parts), func(k int) {
+		for batch := range slices.Chunk(parts[k], batchSize(len(parts[k]), n)) {
+			if errs[k] == nil {
+				errs[k] = d.solveBatch(ctx, &d.spaces[k], batch, o)
+			}
 		}
+	})
+	if err := cmp.Or(errs[:]...); err != nil {
+		return nil, err
 	}
 	for i, p := range problems {
 		s := &solutions[i]
@@ -95,24 +118,27 @@ type dualState struct {
 	checkedGap float64 // the gap when Kα was last recomputed to confirm convergence
 }
 
-func (d *Dual) solveBatch(ctx context.Context, problems []Problem, solutions []Solution, o Options) error {
-	n := len(d.splits[0].y)
-	vectors := top(&d.vectors, 3*len(problems), n)
-	columns, warm := make([]*column, len(problems)), false
-	for i, p := range problems {
-		solutions[i] = Solution{Coef: make([]float64, n), Fitted: make([]float64, n)}
-		c := newColumn(p, &solutions[i])
-		c.gradient, c.step, c.direction = vectors.Row(3*i), vectors.Row(3*i+1), vectors.Row(3*i+2)
-		c.dualState = dualState{loading: true, checkedGap: math.Inf(1)}
-		if columns[i] = &c; p.Start != nil {
-			warm = true
-			copy(c.Coef, p.Start.Coef)
-		}
+func oneAtATime(observe func(int, float64) bool) func(int, float64) bool {
+	if observe == nil {
+		return nil
 	}
-	// The preconditioner takes each split's columns as one block.
-	slices.SortStableFunc(columns, func(a, b *column) int { return a.Split - b.Split })
-	in, out := top(&d.in, len(columns), n), top(&d.out, len(columns), n)
+	var mu sync.Mutex
+	return func(running int, gap float64) bool {
+		mu.Lock()
+		defer mu.Unlock()
+		return observe(running, gap)
+	}
+}
+
+func (d *Dual) solveBatch(ctx context.Context, space *dualSpace, columns []*column, o Options) error {
+	n, warm := len(d.splits[0].y), false
+	vectors, in, out := top(&space.vectors, 3*len(columns), n), top(&space.in, len(columns), n), top(&space.out, len(columns), n)
 	for i, c := range columns {
+		c.gradient, c.step, c.direction = vectors.Row(3*i), vectors.Row(3*i+1), vectors.Row(3*i+2)
+		if c.dualState = (dualState{loading: true, checkedGap: math.Inf(1)}); c.Start != nil {
+			warm = true
+			copy(c.Coef, c.Start.Coef)
+		}
 		d.makeFeasible(c)
 		copy(in.Row(i), c.Coef)
 		clear(out.Row(i))
@@ -129,7 +155,7 @@ func (d *Dual) solveBatch(ctx context.Context, problems []Problem, solutions []S
 			return err
 		}
 		in, out = in.View(0, 0, len(columns), n), out.View(0, 0, len(columns), n)
-		d.ridge.fit(out, in, columns)
+		d.ridge.fit(space, out, in, columns)
 		work.For(len(columns), turn)
 		d.kernel.Mul(out, in)
 	}

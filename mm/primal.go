@@ -92,7 +92,7 @@ func (p *Primal) solveBatch(ctx context.Context, problems []Problem, solutions [
 		if p.Plain {
 			c.patience = math.MaxInt // it is slow by nature
 		}
-		if columns[i] = &c; problem.Start != nil {
+		if columns[i] = c; problem.Start != nil {
 			warm = true
 			copy(c.direction, problem.Start.Coef)
 			c.direction[k] = problem.Start.Intercept - p.mean + linalg.Dot(p.means, problem.Start.Coef)

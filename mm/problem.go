@@ -53,8 +53,9 @@ type Options struct {
 	Rough bool
 	// MaxIter limits the iterations of each problem; default 100,000.
 	MaxIter int
-	// Observe, if set, is called before each iteration with the number of problems still
-	// running and their largest gap. If it returns false, they stop where they are.
+	// Observe, if set, is called before each iteration of a batch, by one goroutine at a
+	// time, with the number of problems still running and their largest gap.
+	// If it returns false, they stop where they are.
 	Observe func(running int, gap float64) bool
 }
 
@@ -122,8 +123,8 @@ type column struct {
 	done     bool
 }
 
-func newColumn(p Problem, s *Solution) column {
-	return column{
+func newColumn(p Problem, s *Solution) *column {
+	return &column{
 		Problem: p, Solution: s, w: *lossWeights(p.Level), inverse: sided{1 / p.Level, 1 / (1 - p.Level)},
 		bestGap: math.Inf(1), patience: 2000,
 	}

@@ -20,9 +20,8 @@ type LowRank struct {
 // lowRankRidge fits ridge regressions, with an intercept, on the rows of F as features.
 // One small eigen-decomposition a split serves every penalty.
 type lowRankRidge struct {
-	f, ft  linalg.Matrix // F and its transpose: a product is fastest along rows
-	bases  []ridgeBasis
-	t, rot linalg.Matrix // workspace
+	f, ft linalg.Matrix // F and its transpose: a product is fastest along rows
+	bases []ridgeBasis
 }
 
 type ridgeBasis struct {
@@ -118,9 +117,9 @@ func (l *lowRankRidge) penalty(c *column) float64 {
 
 // fit sets each row of dst to the ridge fit to a centred target, but for its intercept.
 // The rows of weighted hold the targets times the weights; columns are sorted by split.
-func (l *lowRankRidge) fit(dst, weighted linalg.Matrix, columns []*column) {
+func (l *lowRankRidge) fit(space *dualSpace, dst, weighted linalg.Matrix, columns []*column) {
 	rank := l.f.Rows
-	t, rot := top(&l.t, len(columns), rank), top(&l.rot, len(columns), rank)
+	t, rot := top(&space.t, len(columns), rank), top(&space.rotated, len(columns), rank)
 	linalg.Gemm(linalg.Plain, linalg.Transpose, 1, weighted, l.f, 0, t)
 	for from, to := 0, 0; from < len(columns); from = to {
 		for to < len(columns) && columns[to].Split == columns[from].Split {

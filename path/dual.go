@@ -20,7 +20,6 @@ type dualRoute struct {
 	factor   *kernelmat.Factor // that the solver was last given
 	lowRank  mm.LowRank        // on all rows
 	byFactor bool              // FᵀF stands in for K
-	t        linalg.Matrix     // workspace
 }
 
 func newDualRoute(s *Sample, splits [][]float64) (*dualRoute, error) {
@@ -34,7 +33,9 @@ func (d *dualRoute) Mul(dst, x linalg.Matrix) {
 		d.sample.exact.Mul(dst, x)
 		return
 	}
-	t := reshape(&d.t, x.Rows, d.lowRank.F.Rows)
+	p := newProduct()
+	defer products.Put(p)
+	t := reshape(&p.in, x.Rows, d.lowRank.F.Rows)
 	linalg.Gemm(linalg.Plain, linalg.Transpose, 1, x, d.lowRank.F, 0, t)
 	linalg.Gemm(linalg.Plain, linalg.Plain, 1, t, d.lowRank.F, 0, dst)
 }
@@ -71,14 +72,9 @@ func (d *dualRoute) solve(ctx context.Context, problems []mm.Problem, o mm.Optio
 	if _, err := d.prepare(ctx, w, math.Inf(1)); err != nil {
 		return nil, err
 	}
-	lambda := math.Inf(1)
-	for _, p := range problems {
-		lambda = min(lambda, p.Lambda)
-	}
-	// What the factor leaves out moves a solution by at most its trace over λ.
 	n, r := float64(len(e.group)), float64(d.lowRank.F.Rows)
 	product := 4 * n * r
-	d.byFactor = o.Tol >= looseTol && linalg.Dot(d.lowRank.Residual, d.sample.weights) <= o.Tol*lambda && product < e.productFlops()
+	d.byFactor = w.servedBy(linalg.Dot(d.lowRank.Residual, d.sample.weights)) && product < e.productFlops()
 	if !d.byFactor {
 		if err := e.fill(ctx); err != nil {
 			return nil, err

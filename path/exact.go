@@ -5,6 +5,7 @@ import (
 	"hash/maphash"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/linalg"
@@ -23,8 +24,6 @@ type exactKernel struct {
 	factor *kernelmat.Factor
 	matrix *linalg.Symmetric
 	filled bool
-
-	in, out linalg.Matrix // workspace of Mul
 }
 
 func newExactKernel(x linalg.Matrix, weights []float64) *exactKernel {
@@ -113,14 +112,33 @@ func (e *exactKernel) Mul(dst, x linalg.Matrix) {
 		e.matrix.Mul(dst, x)
 		return
 	}
-	in, out := reshape(&e.in, x.Rows, e.distinct.Rows), reshape(&e.out, x.Rows, e.distinct.Rows)
-	for i := range x.Rows {
-		e.merge(in.Row(i), x.Row(i))
+	p := newProduct()
+	defer products.Put(p)
+	p.kernel, p.x, p.dst = e, x, dst
+	p.in, p.out = reshape(&p.in, x.Rows, e.distinct.Rows), reshape(&p.out, x.Rows, e.distinct.Rows)
+	work.For(x.Rows, p.merge)
+	e.matrix.Mul(p.out, p.in)
+	work.For(x.Rows, p.spread)
+	p.kernel, p.x, p.dst = nil, linalg.Matrix{}, linalg.Matrix{}
+}
+
+// A product is the workspace of one call of Mul, which must allocate nothing.
+type product struct {
+	kernel          *exactKernel
+	x, dst, in, out linalg.Matrix
+	merge, spread   func(row int)
+}
+
+var products sync.Pool
+
+func newProduct() *product {
+	p, _ := products.Get().(*product)
+	if p == nil {
+		p = new(product)
+		p.merge = func(i int) { p.kernel.merge(p.in.Row(i), p.x.Row(i)) }
+		p.spread = func(i int) { p.kernel.spread(p.dst.Row(i), p.out.Row(i)) }
 	}
-	e.matrix.Mul(out, in)
-	for i := range x.Rows {
-		e.spread(dst.Row(i), out.Row(i))
-	}
+	return p
 }
 
 // reshape returns a workspace in the given shape, growing it if need be.

@@ -3,6 +3,7 @@ package path
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/mm"
@@ -39,6 +40,12 @@ func (w workload) iterations(leftPerPivot float64) (total float64) {
 	return (total + 6*slowest*w.batches) * (digits + 0.5) / 3.5 * w.repeat
 }
 
+// servedBy reports whether a factor that leaves out so much of K's trace may stand in for K.
+// The share by which that moves a residual is at most its largest eigenvalue over λ.
+func (w workload) servedBy(leftOver float64) bool {
+	return w.tol >= looseTol && !slices.ContainsFunc(w.problems, func(p mm.Problem) bool { return leftOver > 0.01*p.Lambda })
+}
+
 func (d *dualRoute) setupCost(rank int) float64 {
 	n, r := float64(len(d.sample.y)), float64(rank)
 	return 4.5*n*r*r + float64(d.splits)*(8*r+1000)*r*r
@@ -46,7 +53,11 @@ func (d *dualRoute) setupCost(rank int) float64 {
 
 func (d *dualRoute) iterationCost(w workload, rank int, leftOver float64) float64 {
 	n, r := float64(len(d.sample.y)), float64(rank)
-	return w.iterations(leftOver/max(r, 1)) * (d.sample.exact.productFlops() + 6*n*r + 8*r*r + 300*n)
+	product := d.sample.exact.productFlops()
+	if w.servedBy(leftOver) {
+		product = min(product, 6*n*r)
+	}
+	return w.iterations(leftOver/max(r, 1)) * (product + 6*n*r + 8*r*r + 300*n)
 }
 
 // mostRank keeps an exact fit within 2.5 times the memory of K, and within the limit.

@@ -26,7 +26,7 @@ func (s *Sample) Survey(ctx context.Context, sigma2 float64, penalties []float64
 		return Survey{}, err
 	}
 	n, total := len(s.y), sum(s.weights)
-	if err := factor.Grow(ctx, max(160, int(3*math.Sqrt(float64(n))))); err != nil || factor.Indefinite {
+	if err := factor.Grow(ctx, max(136, int(3*math.Sqrt(float64(n))))); err != nil || factor.Indefinite {
 		return Survey{}, err
 	}
 	// Centring the features and y frees the intercept.
