@@ -154,8 +154,8 @@ func (s *Sample) lowRankRoute(ctx context.Context, e *exactKernel, weights []flo
 	// An exact fit has one α a row; here all but the landmarks' are zero.
 	toLandmarks := route.toAlpha
 	route.alphas = len(weights)
-	route.toBeta = func(alpha []float64) []float64 {
-		return times(linalg.Plain, l.spectrum.rotation, times(linalg.Plain, l.features, alpha))
+	route.toBeta = func(alpha linalg.Matrix) linalg.Matrix {
+		return timesTransposed(timesTransposed(alpha, l.features), l.spectrum.rotation)
 	}
 	route.toAlpha = func(problems []mm.Problem, solutions []mm.Solution) {
 		toLandmarks(problems, solutions)
@@ -180,8 +180,8 @@ func (s *Sample) routeOver(ctx context.Context, l *landmarkBasis, spec spectrum,
 	if l.features.Data == nil {
 		route.tol = streamedTol
 	}
-	route.toBeta = func(alpha []float64) []float64 {
-		return times(linalg.Plain, spec.rotation, times(linalg.Plain, l.triangle, alpha))
+	route.toBeta = func(alpha linalg.Matrix) linalg.Matrix {
+		return timesTransposed(timesTransposed(alpha, l.triangle), spec.rotation)
 	}
 	route.toAlpha = func(_ []mm.Problem, solutions []mm.Solution) {
 		for i := range solutions {

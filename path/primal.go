@@ -14,11 +14,11 @@ import (
 // primalRoute solves in an eigenbasis, and translates between its coefficients β and α.
 type primalRoute struct {
 	solver  *mm.Primal
-	alphas  int                   // the length of α
-	flops   float64               // of one iteration of one problem
-	tol     float64               // replaces the default tolerance, if not 0
-	bind    func(context.Context) // hands long products the context, if not nil
-	toBeta  func(alpha []float64) []float64
+	alphas  int                                     // the length of α
+	flops   float64                                 // of one iteration of one problem
+	tol     float64                                 // replaces the default tolerance, if not 0
+	bind    func(context.Context)                   // hands long products the context, if not nil
+	toBeta  func(alpha linalg.Matrix) linalg.Matrix // a row a problem
 	toAlpha func(problems []mm.Problem, solutions []mm.Solution)
 }
 
@@ -31,15 +31,10 @@ func (s *Sample) newPrimal(weights []float64, basis mm.Eigenbasis) (*mm.Primal, 
 }
 
 func (r *primalRoute) solve(ctx context.Context, problems []mm.Problem, o mm.Options) (solutions []mm.Solution, err error) {
-	problems = slices.Clone(problems)
-	for i, p := range problems {
-		if p.Start == nil {
-			continue
-		}
-		if len(p.Start.Coef) != r.alphas {
+	for _, p := range problems {
+		if p.Start != nil && len(p.Start.Coef) != r.alphas {
 			return nil, fmt.Errorf("a start has %d coefficients, not %d", len(p.Start.Coef), r.alphas)
 		}
-		problems[i].Start = &mm.Solution{Coef: r.toBeta(p.Start.Coef), Intercept: p.Start.Intercept}
 	}
 	if r.bind != nil {
 		r.bind(ctx)
@@ -48,7 +43,7 @@ func (r *primalRoute) solve(ctx context.Context, problems []mm.Problem, o mm.Opt
 		o.Tol = r.tol
 	}
 	work.Iterations.Run(ctx, func() (flops float64) {
-		if solutions, err = r.solver.Solve(ctx, problems, o); err != nil {
+		if solutions, err = r.solver.Solve(ctx, r.translateStarts(problems), o); err != nil {
 			return 0
 		}
 		r.toAlpha(problems, solutions)
@@ -58,6 +53,32 @@ func (r *primalRoute) solve(ctx context.Context, problems []mm.Problem, o mm.Opt
 		return flops
 	})
 	return solutions, err
+}
+
+func (r *primalRoute) translateStarts(problems []mm.Problem) []mm.Problem {
+	if !slices.ContainsFunc(problems, func(p mm.Problem) bool { return p.Start != nil }) {
+		return problems
+	}
+	problems, alpha := slices.Clone(problems), linalg.New(len(problems), r.alphas)
+	for i, p := range problems {
+		if p.Start != nil {
+			copy(alpha.Row(i), p.Start.Coef)
+		}
+	}
+	beta := r.toBeta(alpha)
+	for i, p := range problems {
+		if p.Start != nil {
+			problems[i].Start = &mm.Solution{Coef: beta.Row(i), Intercept: p.Start.Intercept}
+		}
+	}
+	return problems
+}
+
+// timesTransposed returns a·bᵀ.
+func timesTransposed(a, b linalg.Matrix) linalg.Matrix {
+	c := linalg.New(a.Rows, b.Rows)
+	stored{b}.MulTransposed(c, a)
+	return c
 }
 
 // stored is features held in memory, one a row.
@@ -104,8 +125,8 @@ func (s *Sample) eigenRoute(ctx context.Context, weights []float64) (route *prim
 	}
 	s.dropped[e.sigma2] = dropped
 	basis.Features, basis.Sums = stored{phi}, times(linalg.Plain, phi, weights)
-	route = &primalRoute{alphas: phi.Cols, flops: 4 * float64(len(phi.Data))}
-	route.toBeta = func(alpha []float64) []float64 { return times(linalg.Plain, phi, alpha) }
+	route = &primalRoute{alphas: phi.Cols, flops: 4 * float64(phi.Rows) * float64(phi.Cols)}
+	route.toBeta = func(alpha linalg.Matrix) linalg.Matrix { return timesTransposed(alpha, phi) }
 	route.toAlpha = func(problems []mm.Problem, solutions []mm.Solution) {
 		// α = VΦD⁻¹β gives the fitted values. For a semi-definite K, the optimum's
 		// λα = v·w(r)·r also fixes the part that D is too small to see.
@@ -130,12 +151,17 @@ func (s *Sample) eigenRoute(ctx context.Context, weights []float64) (route *prim
 		}
 		values := linalg.New(len(problems), phi.Cols)
 		basis.Mul(values, beta)
-		for i, v := range values.Data {
-			alpha.Data[i] += weights[i%phi.Cols] * v
+		for i := range solutions {
+			solutions[i].Coef = alpha.Row(i)
+			for j, v := range values.Row(i) {
+				solutions[i].Coef[j] += weights[j] * v
+			}
+		}
+		if !slices.Contains(weights, 0) {
+			return
 		}
 		e.Mul(values, alpha) // the held-out rows need K itself
 		for i := range solutions {
-			solutions[i].Coef = alpha.Row(i)
 			for j, v := range values.Row(i) {
 				solutions[i].Fitted[j] = solutions[i].Intercept + v
 			}
@@ -181,15 +207,19 @@ func (e *exactKernel) positivePart(ctx context.Context, weights []float64, metho
 			dropped -= v
 		}
 	}
-	kept, phi = values[first:], linalg.New(len(values)-first, len(weights))
-	for j, value := range kept {
-		vector, row, root := vectors.Row(first+j), phi.Row(j), math.Sqrt(value)
+	// Unless rows repeat or lack weight, the features take the eigenvectors' own memory.
+	kept, phi = values[first:], vectors.View(first, 0, len(values)-first, vectors.Cols)
+	if vectors.Cols != len(weights) {
+		phi = linalg.New(len(kept), len(weights))
+	}
+	work.For(len(kept), func(j int) {
+		vector, row, root := vectors.Row(first+j), phi.Row(j), math.Sqrt(kept[j])
 		for i, g := range e.group {
 			if p := place[g]; p >= 0 {
 				row[i] = root * vector[p] / roots[p]
 			}
 		}
-	}
+	})
 	if dropped > 0 {
 		dropped /= size
 	}

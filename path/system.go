@@ -18,7 +18,8 @@ type System struct {
 	sample *Sample
 	splits [][]float64
 	// compact lets a kernel of low rank be fitted on as few rows, for a smaller model.
-	compact bool
+	compact   bool
+	constants map[float64]float64 // the sample expectile, by level
 
 	sigma2  float64
 	ready   bool
@@ -33,7 +34,7 @@ func (s *Sample) System(splits ...[]float64) *System {
 	if len(splits) == 0 {
 		splits = [][]float64{s.weights}
 	}
-	return &System{sample: s, splits: splits, compact: true}
+	return &System{sample: s, splits: splits, compact: true, constants: map[float64]float64{}}
 }
 
 // Solve solves the problems at one bandwidth. The Coef of each solution and start is α:
@@ -188,7 +189,10 @@ func (sys *System) Curve(p mm.Problem, solution mm.Solution) Curve {
 		Role: RoleExpectile, Level: p.Level, Sigma2: sys.sigma2, Lambda: p.Lambda, Intercept: solution.Intercept, Coef: solution.Coef,
 		Objective: solution.Objective, Gap: solution.Gap, Iterations: solution.Iterations,
 	}
-	c.Constant, _ = mm.Expectile(s.y, s.weights, p.Level) // the solver has checked these
+	if _, known := sys.constants[p.Level]; !known {
+		sys.constants[p.Level], _ = mm.Expectile(s.y, s.weights, p.Level) // the solver has checked these
+	}
+	c.Constant = sys.constants[p.Level]
 	if s.plan.landmarks == 0 {
 		c.Coef = make([]float64, s.exact.distinct.Rows)
 		s.exact.merge(c.Coef, solution.Coef)
