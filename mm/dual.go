@@ -89,6 +89,9 @@ func (d *Dual) Solve(ctx context.Context, problems []Problem, o Options) ([]Solu
 	slices.SortStableFunc(columns, func(a, b *column) int { return a.Split - b.Split })
 	parts := [][]*column{columns}
 	if half := len(columns) / 2; n <= smallRows && half >= 4 {
+		for i := 1; len(d.splits) == 1 && i < half; i += 2 { // a path gets harder from one end to the other
+			columns[i], columns[half+i] = columns[half+i], columns[i]
+		}
 		parts, o.Observe = [][]*column{columns[:half], columns[half:]}, oneAtATime(o.Observe)
 	}
 	var errs [2]error
