@@ -52,7 +52,7 @@ func (r rig) solver(k mm.Kernel) *mm.Dual {
 			folds[fold] = append(folds[fold], float64(min((i+fold)%5, 1)))
 		}
 	}
-	f, d := must(r.basis.Factor(nil, 1)), must(mm.NewDual(r.Y, folds...))
+	f, d := must(r.basis.Factor(nil, 1)), must(mm.NewDual(r.Y, nil, folds...))
 	must(f, f.Grow(r.b.Context(), 200))
 	return must(d, d.SetKernel(r.b.Context(), k, mm.LowRank{F: f.F, Residual: f.Residual}))
 }

@@ -21,7 +21,7 @@ const (
 	rivalDip = 1.1
 	// A finer scale in the signal shows only past a hump. So scouting goes on towards
 	// narrow kernels until the loss is this much above the best.
-	hopeless = 1.5
+	hopeless = 1.25
 	// Each solution carries a value for every row, which bounds a batch.
 	mostBatchValues = 1 << 22
 )

@@ -97,7 +97,8 @@ func (t *track) promising(i, j, step int) bool {
 		best = min(best, t.bestAt(other).rank())
 	}
 	// Smaller penalties are dear, so they are not chased where they cannot catch up.
-	if step < 0 && here.Loss*(1-4*gain) > 1.03*best {
+	// Nor are larger ones, unless λ is so small that the loss may not have begun to fall.
+	if (step < 0 || j >= -3 && gain > 0.005) && here.Loss*(1-4*gain) > 1.03*best {
 		return false
 	}
 	// In a valley like its neighbour's, the next step gains less than this one by the curvature.

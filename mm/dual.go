@@ -25,6 +25,7 @@ type Kernel interface {
 type Dual struct {
 	splits   []split
 	inverses [][]float64 // 1/v, or 0 where v is
+	points   Points
 	kernel   Kernel
 	ridge    lowRankRidge
 	spaces   [2]dualSpace
@@ -37,13 +38,38 @@ type dualSpace struct{ in, out, vectors, t, rotated linalg.Matrix }
 // from meeting a dozen times in every iteration.
 const smallRows = 1200
 
+// Points says which rows share their x: row i is at point Points[i], counted from 0.
+// K then needs a row and a column for each point only.
+type Points []int
+
+// Merge sums the rows' values by point.
+func (p Points) Merge(dst, values []float64) {
+	clear(dst)
+	for i, point := range p {
+		dst[point] += values[i]
+	}
+}
+
+// Spread gives each row its point's value.
+func (p Points) Spread(dst, values []float64) {
+	for i, point := range p {
+		dst[i] = values[point]
+	}
+}
+
 // NewDual returns a solver for y under each set of row weights. A nil set is all ones.
-// Call SetKernel before Solve.
-func NewDual(y []float64, weights ...[]float64) (*Dual, error) {
+// With nil points, each row is its own. Call SetKernel before Solve.
+func NewDual(y []float64, points Points, weights ...[]float64) (*Dual, error) {
 	if len(weights) == 0 {
 		weights = [][]float64{nil}
 	}
-	d := new(Dual)
+	d := &Dual{points: points}
+	for i := 0; points == nil && i < len(y); i++ {
+		d.points = append(d.points, i)
+	}
+	if len(d.points) != len(y) || slices.ContainsFunc(points, func(p int) bool { return p < 0 }) {
+		return nil, errors.New("each row needs a point, counted from 0")
+	}
 	for _, set := range weights {
 		if err := CheckData(y, set); err != nil {
 			return nil, err
@@ -63,7 +89,7 @@ func NewDual(y []float64, weights ...[]float64) (*Dual, error) {
 // number of iterations, and not the answer.
 func (d *Dual) SetKernel(ctx context.Context, k Kernel, approximation LowRank) error {
 	d.kernel = nil
-	if err := d.ridge.prepare(ctx, approximation, d.splits); err != nil {
+	if err := d.ridge.prepare(ctx, approximation, d.points, d.splits); err != nil {
 		return err
 	}
 	d.kernel = k
@@ -88,7 +114,7 @@ func (d *Dual) Solve(ctx context.Context, problems []Problem, o Options) ([]Solu
 	}
 	slices.SortStableFunc(columns, func(a, b *column) int { return a.Split - b.Split })
 	parts := [][]*column{columns}
-	if half := len(columns) / 2; n <= smallRows && half >= 4 {
+	if half := len(columns) / 2; d.ridge.f.Cols <= smallRows && half >= 4 {
 		for i := 1; len(d.splits) == 1 && i < half; i += 2 { // a path gets harder from one end to the other
 			columns[i], columns[half+i] = columns[half+i], columns[i]
 		}
@@ -117,8 +143,9 @@ func (d *Dual) Solve(ctx context.Context, problems []Problem, o Options) ([]Solu
 
 // dualState is what a column keeps beyond the common state. While it runs, Fitted is Kα.
 type dualState struct {
-	loading    bool    // the product under way is Kα itself
-	checkedGap float64 // the gap when Kα was last recomputed to confirm convergence
+	byRow      []float64 // a product, or what is to be multiplied, with a value for each row
+	loading    bool      // the product under way is Kα itself
+	checkedGap float64   // the gap when Kα was last recomputed to confirm convergence
 }
 
 func oneAtATime(observe func(int, float64) bool) func(int, float64) bool {
@@ -134,30 +161,37 @@ func oneAtATime(observe func(int, float64) bool) func(int, float64) bool {
 }
 
 func (d *Dual) solveBatch(ctx context.Context, space *dualSpace, columns []*column, o Options) error {
-	n, warm := len(d.splits[0].y), false
-	vectors, in, out := top(&space.vectors, 3*len(columns), n), top(&space.in, len(columns), n), top(&space.out, len(columns), n)
+	n, size, warm := len(d.points), d.ridge.f.Cols, false
+	vectors, in, out := top(&space.vectors, 4*len(columns), n), top(&space.in, len(columns), size), top(&space.out, len(columns), size)
 	for i, c := range columns {
-		c.gradient, c.step, c.direction = vectors.Row(3*i), vectors.Row(3*i+1), vectors.Row(3*i+2)
-		if c.dualState = (dualState{loading: true, checkedGap: math.Inf(1)}); c.Start != nil {
+		c.gradient, c.step, c.direction = vectors.Row(4*i), vectors.Row(4*i+1), vectors.Row(4*i+2)
+		if c.dualState = (dualState{byRow: vectors.Row(4*i + 3), loading: true, checkedGap: math.Inf(1)}); c.Start != nil {
 			warm = true
 			copy(c.Coef, c.Start.Coef)
 		}
 		d.makeFeasible(c)
-		copy(in.Row(i), c.Coef)
+		d.points.Merge(in.Row(i), c.Coef)
 		clear(out.Row(i))
 	}
 	if warm {
 		d.kernel.Mul(out, in)
 	}
-	advance := func(i int) { d.advance(columns[i], out.Row(i), in.Row(i), o) }
-	turn := func(i int) { d.turn(columns[i], out.Row(i), in.Row(i)) }
+	each := func(step func(*column, Options)) func(int) {
+		return func(i int) {
+			c := columns[i]
+			d.points.Spread(c.byRow, out.Row(i))
+			step(c, o)
+			d.points.Merge(in.Row(i), c.byRow)
+		}
+	}
+	advance, turn := each(d.advance), each(d.turn)
 	for {
 		work.For(len(columns), advance)
 		var err error
 		if columns, err = retire(ctx, columns, in, o); len(columns) == 0 || err != nil {
 			return err
 		}
-		in, out = in.View(0, 0, len(columns), n), out.View(0, 0, len(columns), n)
+		in, out = in.View(0, 0, len(columns), size), out.View(0, 0, len(columns), size)
 		d.ridge.fit(space, out, in, columns)
 		work.For(len(columns), turn)
 		d.kernel.Mul(out, in)
@@ -176,9 +210,10 @@ func (d *Dual) makeFeasible(c *column) {
 	linalg.Axpy(c.Coef, -sum/s.total, s.weights)
 }
 
-// advance moves along the direction, given its product with K, and judges the new point.
-// It leaves the weighted gradient in weighted.
-func (d *Dual) advance(c *column, product, weighted []float64, o Options) {
+// advance moves along the direction, given its product with K in byRow, and judges where
+// that leads. It leaves the weighted gradient in byRow.
+func (d *Dual) advance(c *column, o Options) {
+	product := c.byRow
 	if c.loading {
 		copy(c.Fitted, product)
 	} else {
@@ -188,7 +223,7 @@ func (d *Dual) advance(c *column, product, weighted []float64, o Options) {
 		linalg.Axpy(c.Fitted, t, product)
 		c.Iterations++
 	}
-	objective, gap := d.measure(c, weighted)
+	objective, gap := d.measure(c, c.byRow)
 	c.judge(objective, gap, o)
 	// Kα is updated, not recomputed, so it drifts. A tight gap is confirmed on a fresh one.
 	switch {
@@ -229,9 +264,10 @@ func (d *Dual) measure(c *column, weighted []float64) (objective, gap float64) {
 	return objective + lambda*linalg.Dot(c.Coef, fitted), gap
 }
 
-// turn chooses the next direction and writes it to next. The step is what is left of
-// the gradient after a ridge fit to it: (K + cV⁻¹)⁻¹g by Woodbury's identity.
-func (d *Dual) turn(c *column, ridgeFit, next []float64) {
+// turn chooses the next direction given a ridge fit to the gradient in byRow, and leaves
+// it there. The step is what that fit leaves over: (K + cV⁻¹)⁻¹g by Woodbury's identity.
+func (d *Dual) turn(c *column, _ Options) {
+	ridgeFit, next := c.byRow, c.byRow
 	if c.loading {
 		copy(next, c.Coef)
 		c.product = 0

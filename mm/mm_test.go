@@ -78,7 +78,7 @@ func (f fixture) solvers(t testing.TB) map[string]solver {
 	}
 	for name, rank := range map[string]int{"dual": 6, "dual of rank 0": 0} {
 		low := LowRank{F: basis.Features.(dense).View(n-rank, 0, rank, n), Residual: make([]float64, n)}
-		d, err := NewDual(f.y, f.v)
+		d, err := NewDual(f.y, nil, f.v)
 		must(nil, err)
 		must(nil, d.SetKernel(t.Context(), dense{f.k}, low))
 		all[name] = func(problems []Problem, o Options) []Solution { return must(d.Solve(t.Context(), problems, o)) }

@@ -204,7 +204,7 @@ func retire(ctx context.Context, columns []*column, m linalg.Matrix, o Options) 
 
 // batchSize divides the problems into equal batches whose vectors fit a modest memory.
 func batchSize(problems, n int) int {
-	most := min(max(batchBytes/(8*8*n), smallestBatch), 192)
+	most := min(max(batchBytes/(8*9*n), smallestBatch), 192)
 	batches := max((problems+most-1)/most, 1)
 	return max((problems+batches-1)/batches, 1)
 }

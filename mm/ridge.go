@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/linalg/work"
@@ -12,7 +13,7 @@ import (
 
 // LowRank approximates K as FᵀF, from below.
 type LowRank struct {
-	F        linalg.Matrix // rank × rows; the rank may be 0
+	F        linalg.Matrix // rank × points; the rank may be 0
 	Residual []float64     // the diagonal of K − FᵀF
 	Eigen    linalg.EigenMethod
 }
@@ -30,15 +31,16 @@ type ridgeBasis struct {
 	rest    float64 // the mean weighted residual, which acts as more penalty
 }
 
-func (l *lowRankRidge) prepare(ctx context.Context, a LowRank, splits []split) error {
-	n := len(splits[0].y)
-	if a.F.Cols != n || len(a.Residual) != n {
-		return fmt.Errorf("the low-rank factor has %d columns and %d residuals for %d rows", a.F.Cols, len(a.Residual), n)
+func (l *lowRankRidge) prepare(ctx context.Context, a LowRank, points Points, splits []split) error {
+	n := a.F.Cols
+	if last := slices.Max(points); last >= n || len(a.Residual) != n {
+		return fmt.Errorf("the low-rank factor has %d columns and %d residuals for %d points", n, len(a.Residual), last+1)
 	}
 	// Folds share most of their rows, so each takes what it lacks off one Gram matrix.
-	union := make([]float64, n)
-	for _, s := range splits {
-		for i, v := range s.weights {
+	union, merged := make([]float64, n), linalg.New(len(splits), n)
+	for k, s := range splits {
+		points.Merge(merged.Row(k), s.weights)
+		for i, v := range merged.Row(k) {
 			union[i] = max(union[i], v)
 		}
 	}
@@ -48,9 +50,10 @@ func (l *lowRankRidge) prepare(ctx context.Context, a LowRank, splits []split) e
 	l.ft = a.F.Transposed()
 	errs := make([]error, len(splits))
 	one := func(k int) {
-		s, lacking, rows := splits[k], make([]float64, n), 0.0
-		for i, v := range s.weights {
-			if lacking[i] = union[i] - v; v > 0 {
+		s, weights, lacking, rows := splits[k], merged.Row(k), slices.Clone(union), 0.0
+		linalg.Axpy(lacking, -1, weights)
+		for _, v := range s.weights {
+			if v > 0 {
 				rows++
 			}
 		}
@@ -59,11 +62,11 @@ func (l *lowRankRidge) prepare(ctx context.Context, a LowRank, splits []split) e
 		for i, v := range all.Data {
 			gram.Data[i] = v - gram.Data[i]
 		}
-		linalg.Gemm(linalg.Plain, linalg.Transpose, 1, rowOf(s.weights), a.F, 0, sums)
+		linalg.Gemm(linalg.Plain, linalg.Transpose, 1, rowOf(weights), a.F, 0, sums)
 		linalg.Gemm(linalg.Transpose, linalg.Plain, -1/s.total, sums, sums, 1, gram)
 		b := &l.bases[k]
 		b.values, b.vectors, errs[k] = linalg.Eigen(ctx, gram, a.Eigen)
-		b.rest = linalg.Dot(s.weights, a.Residual) / rows
+		b.rest = linalg.Dot(weights, a.Residual) / rows
 		for i := range all.Rows {
 			// Woodbury's identity cancels; below this penalty only rounding error would be left.
 			b.rest += 1e-14 * all.At(i, i)

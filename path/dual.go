@@ -3,6 +3,7 @@ package path
 import (
 	"context"
 	"math"
+	"sync"
 
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/linalg"
@@ -18,24 +19,25 @@ type dualRoute struct {
 	splits int
 
 	factor   *kernelmat.Factor // that the solver was last given
-	lowRank  mm.LowRank        // on all rows
-	byFactor bool              // FᵀF stands in for K
+	lowRank  mm.LowRank
+	byFactor bool      // FᵀF stands in for K
+	spaces   sync.Pool // for its products
 }
 
 func newDualRoute(s *Sample, splits [][]float64) (*dualRoute, error) {
-	solver, err := mm.NewDual(s.y, splits...)
-	return &dualRoute{sample: s, solver: solver, splits: len(splits)}, err
+	solver, err := mm.NewDual(s.y, s.exact.group, splits...)
+	return &dualRoute{sample: s, solver: solver, splits: len(splits), spaces: sync.Pool{New: func() any { return new(linalg.Matrix) }}}, err
 }
 
 // Mul sets dst = x·K.
 func (d *dualRoute) Mul(dst, x linalg.Matrix) {
 	if !d.byFactor {
-		d.sample.exact.Mul(dst, x)
+		d.sample.exact.matrix.Mul(dst, x)
 		return
 	}
-	p := newProduct()
-	defer products.Put(p)
-	t := reshape(&p.in, x.Rows, d.lowRank.F.Rows)
+	space := d.spaces.Get().(*linalg.Matrix)
+	defer d.spaces.Put(space)
+	t := reshape(space, x.Rows, d.lowRank.F.Rows)
 	linalg.Gemm(linalg.Plain, linalg.Transpose, 1, x, d.lowRank.F, 0, t)
 	linalg.Gemm(linalg.Plain, linalg.Plain, 1, t, d.lowRank.F, 0, dst)
 }
@@ -50,14 +52,11 @@ func (d *dualRoute) prepare(ctx context.Context, w workload, limit float64) (ok 
 		if err, ok = growErr, cost <= limit; err != nil || !ok || d.factor == f && d.lowRank.F.Rows == f.F.Rows {
 			return 0
 		}
-		d.factor, d.lowRank = nil, mm.LowRank{F: f.F, Residual: make([]float64, len(e.group)), Eigen: d.sample.solver.Eigen}
-		if e.spread(d.lowRank.Residual, f.Residual); len(e.group) > e.distinct.Rows {
-			d.lowRank.F = f.Columns(e.group)
-		}
+		d.factor, d.lowRank = nil, mm.LowRank{F: f.F, Residual: f.Residual, Eigen: d.sample.solver.Eigen}
 		if err = d.solver.SetKernel(ctx, d, d.lowRank); err == nil {
 			d.factor = f
 		}
-		n, r := float64(len(e.group)), float64(f.F.Rows)
+		n, r := float64(e.distinct.Rows), float64(f.F.Rows)
 		return 3*n*r*r + float64(d.splits)*14*r*r*r/3
 	})
 	return ok, err
@@ -72,9 +71,9 @@ func (d *dualRoute) solve(ctx context.Context, problems []mm.Problem, o mm.Optio
 	if _, err := d.prepare(ctx, w, math.Inf(1)); err != nil {
 		return nil, err
 	}
-	n, r := float64(len(e.group)), float64(d.lowRank.F.Rows)
+	n, r := float64(e.distinct.Rows), float64(d.lowRank.F.Rows)
 	product := 4 * n * r
-	d.byFactor = w.servedBy(linalg.Dot(d.lowRank.Residual, d.sample.weights)) && product < e.productFlops()
+	d.byFactor = w.servedBy(linalg.Dot(d.lowRank.Residual, e.weights)) && product < e.productFlops()
 	if !d.byFactor {
 		if err := e.fill(ctx); err != nil {
 			return nil, err

@@ -5,18 +5,18 @@ import (
 	"hash/maphash"
 	"math"
 	"slices"
-	"sync"
 
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/linalg/work"
+	"github.com/kere-go/kere/mm"
 )
 
 // exactKernel is a sample's kernel matrix. It is held on the distinct rows only, and
 // filled only when a product needs it.
 type exactKernel struct {
 	distinct linalg.Matrix
-	group    []int     // each row's place among the distinct rows
+	group    mm.Points // each row's place among the distinct rows
 	weights  []float64 // summed by group
 
 	sigma2 float64
@@ -91,54 +91,17 @@ func (e *exactKernel) productFlops() float64 {
 	return 2 * float64(e.distinct.Rows) * float64(e.distinct.Rows)
 }
 
-// merge sums a row's values by group.
-func (e *exactKernel) merge(dst, values []float64) {
-	clear(dst)
-	for i, v := range values {
-		dst[e.group[i]] += v
+// times returns x·K, with a column for every row of the sample.
+func (e *exactKernel) times(x linalg.Matrix) linalg.Matrix {
+	in, out, product := linalg.New(x.Rows, e.distinct.Rows), linalg.New(x.Rows, e.distinct.Rows), linalg.New(x.Rows, x.Cols)
+	for i := range x.Rows {
+		e.group.Merge(in.Row(i), x.Row(i))
 	}
-}
-
-// spread gives every row its group's value.
-func (e *exactKernel) spread(dst, values []float64) {
-	for i, g := range e.group {
-		dst[i] = values[g]
+	e.matrix.Mul(out, in)
+	for i := range x.Rows {
+		e.group.Spread(product.Row(i), out.Row(i))
 	}
-}
-
-// Mul sets dst = x·K.
-func (e *exactKernel) Mul(dst, x linalg.Matrix) {
-	if e.distinct.Rows == len(e.group) {
-		e.matrix.Mul(dst, x)
-		return
-	}
-	p := newProduct()
-	defer products.Put(p)
-	p.kernel, p.x, p.dst = e, x, dst
-	p.in, p.out = reshape(&p.in, x.Rows, e.distinct.Rows), reshape(&p.out, x.Rows, e.distinct.Rows)
-	work.For(x.Rows, p.merge)
-	e.matrix.Mul(p.out, p.in)
-	work.For(x.Rows, p.spread)
-	p.kernel, p.x, p.dst = nil, linalg.Matrix{}, linalg.Matrix{}
-}
-
-// A product is the workspace of one call of Mul, which must allocate nothing.
-type product struct {
-	kernel          *exactKernel
-	x, dst, in, out linalg.Matrix
-	merge, spread   func(row int)
-}
-
-var products sync.Pool
-
-func newProduct() *product {
-	p, _ := products.Get().(*product)
-	if p == nil {
-		p = new(product)
-		p.merge = func(i int) { p.kernel.merge(p.in.Row(i), p.x.Row(i)) }
-		p.spread = func(i int) { p.kernel.spread(p.dst.Row(i), p.out.Row(i)) }
-	}
-	return p
+	return product
 }
 
 // reshape returns a workspace in the given shape, growing it if need be.

@@ -160,7 +160,7 @@ func (s *Sample) eigenRoute(ctx context.Context, weights []float64) (route *prim
 		if !slices.Contains(weights, 0) {
 			return
 		}
-		e.Mul(values, alpha) // the held-out rows need K itself
+		values = e.times(alpha) // the held-out rows need K itself
 		for i := range solutions {
 			for j, v := range values.Row(i) {
 				solutions[i].Fitted[j] = solutions[i].Intercept + v
@@ -176,7 +176,7 @@ func (s *Sample) eigenRoute(ctx context.Context, weights []float64) (route *prim
 // weight get zero features.
 func (e *exactKernel) positivePart(ctx context.Context, weights []float64, method linalg.EigenMethod) (phi linalg.Matrix, kept []float64, dropped float64, err error) {
 	merged, place := make([]float64, e.distinct.Rows), make([]int, e.distinct.Rows)
-	e.merge(merged, weights)
+	e.group.Merge(merged, weights)
 	var roots []float64
 	for g, v := range merged {
 		if place[g] = -1; v > 0 {

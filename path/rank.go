@@ -47,12 +47,12 @@ func (w workload) servedBy(leftOver float64) bool {
 }
 
 func (d *dualRoute) setupCost(rank int) float64 {
-	n, r := float64(len(d.sample.y)), float64(rank)
+	n, r := float64(d.sample.exact.distinct.Rows), float64(rank)
 	return 4.5*n*r*r + float64(d.splits)*(8*r+1000)*r*r
 }
 
 func (d *dualRoute) iterationCost(w workload, rank int, leftOver float64) float64 {
-	n, r := float64(len(d.sample.y)), float64(rank)
+	n, r := float64(d.sample.exact.distinct.Rows), float64(rank)
 	product := d.sample.exact.productFlops()
 	if w.servedBy(leftOver) {
 		product = min(product, 6*n*r)

@@ -195,7 +195,7 @@ func (sys *System) Curve(p mm.Problem, solution mm.Solution) Curve {
 	c.Constant = sys.constants[p.Level]
 	if s.plan.landmarks == 0 {
 		c.Coef = make([]float64, s.exact.distinct.Rows)
-		s.exact.merge(c.Coef, solution.Coef)
+		s.exact.group.Merge(c.Coef, solution.Coef)
 	}
 	return c
 }
