@@ -34,7 +34,7 @@ func (f *fitter) calibrate(ctx context.Context) error {
 		return nil
 	}
 	f.meter.begin("calibrating", 0.4)
-	f.judge.observe = nil
+	f.judge.observe, f.judge.mostEffort = nil, 0
 	var total, squares float64
 	for _, fold := range f.judge.folds {
 		for _, i := range fold.held {

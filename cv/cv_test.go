@@ -210,7 +210,7 @@ func TestAwkwardDataJustWorks(t *testing.T) {
 func TestExtremeLevelsConverge(t *testing.T) {
 	x, y := draw(4, 120, 2, 0.3, wave)
 	for _, c := range mustFit(t, x, y, Options{Levels: []float64{0.001, 0.999}}).Model.Spec().Curves {
-		if c.Gap > 1e-13 || c.Iterations > 1000 {
+		if c.Gap > 1e-13 || c.Iterations > 100 {
 			t.Errorf("level %v: gap %v after %d iterations", c.Level, c.Gap, c.Iterations)
 		}
 	}

@@ -26,12 +26,17 @@ type Cell struct {
 // rankingTol is the relative gap at which cells are compared.
 const rankingTol = 1e-3
 
+// On many rows of nearly noiseless data, ever smaller penalties gain a little and take
+// ever more iterations. The search turns back at a dear cell, and gives up on a hopeless one.
+const dearEffort, hopelessEffort = 60, 240
+
 // A judge scores cells on the folds of one sample.
 type judge struct {
 	sample     *path.Sample
 	system     *path.System
 	y, weights []float64
 	folds      []fold
+	mostEffort float64 // 0 where iterations are not rationed
 	observe    func(running int, gap float64) bool
 }
 
@@ -51,13 +56,16 @@ func newJudge(sample *path.Sample, y, weights []float64, folds []fold, whole boo
 type trial struct {
 	Cell
 	level     float64
+	effort    float64       // the most iterations of a fold, over what the level alone explains
 	solutions []mm.Solution // on entry to run, optional starts
 }
 
 // run scores trials that share a bandwidth, as one batch.
 func (j *judge) run(ctx context.Context, sigma2, tol float64, trials []*trial) error {
 	var problems []mm.Problem
+	limit := 0
 	for _, t := range trials {
+		limit = max(limit, int(j.mostEffort/2/math.Sqrt(t.level*(1-t.level))))
 		for k := range j.folds {
 			p := mm.Problem{Level: t.level, Lambda: t.Lambda, Split: k}
 			if t.solutions != nil {
@@ -66,7 +74,7 @@ func (j *judge) run(ctx context.Context, sigma2, tol float64, trials []*trial) e
 			problems = append(problems, p)
 		}
 	}
-	solutions, err := j.system.Solve(ctx, sigma2, problems, mm.Options{Tol: tol, Rough: true, Observe: j.observe})
+	solutions, err := j.system.Solve(ctx, sigma2, problems, mm.Options{Tol: tol, MaxIter: limit, Rough: true, Observe: j.observe})
 	if err != nil {
 		return err
 	}
@@ -105,6 +113,9 @@ func (j *judge) score(t *trial) {
 	t.Converged = true
 	for _, s := range t.solutions {
 		t.Converged = t.Converged && s.Converged
+		if j.mostEffort > 0 {
+			t.effort = max(t.effort, float64(s.Iterations)*2*math.Sqrt(t.level*(1-t.level)))
+		}
 	}
 	t.Loss, t.SE, t.Below = j.heldOut(t.level, func(fold, row int) float64 { return t.solutions[fold].Fitted[row] })
 }

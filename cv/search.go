@@ -113,8 +113,14 @@ func (s *search) descend(tm team) (wants []int) {
 		if losses[k] > min(left, right, rivalDip*best) || last > 0 && max(left, right) <= losses[k]*(1+max(tm[0].plateau, valleyFloor)) {
 			continue
 		}
-		if want(i - 1); len(wants) == 0 { // if that is better, the other side is not needed
-			want(i + 1)
+		// If one side is better, the other is not needed. Narrow is the cheaper side,
+		// unless λ is tiny: then a wider kernel has a lower rank.
+		step := -1
+		if tm[0].valley[i] < -9 && s.lambda.list == nil {
+			step = 1
+		}
+		if want(i + step); len(wants) == 0 {
+			want(i - step)
 		}
 	}
 	return wants

@@ -88,6 +88,9 @@ func (t *track) promising(i, j, step int) bool {
 	if behind == nil || !here.Converged {
 		return here.Converged || step > 0
 	}
+	if step < 0 && here.effort > dearEffort {
+		return false
+	}
 	gain, others := behind.rank()/here.Loss-1, t.nearest(i)
 	if len(others) == 0 {
 		return gain > t.plateau

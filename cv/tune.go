@@ -55,6 +55,9 @@ func (f *fitter) tune(ctx context.Context) error {
 // from that one's result with one bandwidth for all, so that they share their landmarks.
 func (f *fitter) newSearch(j *judge, earlier *search) *search {
 	s := &search{lattice: f.lattice, judge: j, meter: f.meter}
+	if f.Solver.Method != path.MethodMM && f.Solver.MaxIter == 0 && f.lattice.lambda.list == nil {
+		j.mostEffort = hopelessEffort
+	}
 	for _, c := range f.curves {
 		s.teams = append(s.teams, team{newTrack(c.level)})
 	}
@@ -133,7 +136,10 @@ func (f *fitter) choose(s *search) (err error) {
 			err = fmt.Errorf("level %v did not converge in any cell of the cross-validation: raise the iteration limit or lambda", c.level)
 		}
 		own := s.edges(tm, t)
-		if slices.ContainsFunc(t.cells(), func(c Cell) bool { return !c.Converged }) {
+		column, j := t.columns[tm.bestSigma2()], t.bestLambda(tm.bestSigma2())
+		if next := column[j-1]; next != nil && !next.Converged || next == nil && c.best.effort > dearEffort && s.lambda.list == nil && s.lambda.holds(j-1) {
+			own = append(own, "a smaller lambda may be better, but takes too many iterations; raise the iteration limit to try it")
+		} else if s.lambda.list != nil && slices.ContainsFunc(t.cells(), func(c Cell) bool { return !c.Converged }) {
 			own = append(own, "cells that did not converge were left out of the search")
 		}
 		for _, note := range own {

@@ -65,16 +65,48 @@ func SolveUpper(op Op, r, b Matrix) {
 	solveTriangular(op, r, b)
 }
 
-// solveTriangular gives each task its own columns of b, few enough to stay in cache.
+// A substitution gives each task its own columns of b, few enough to stay in cache.
+type substitution struct {
+	op    Op
+	r, b  Matrix
+	width int
+	run   func(int)
+}
+
+var substitutions freeList[substitution]
+
 func solveTriangular(op Op, r, b Matrix) {
-	if b.Cols < 96 {
+	switch {
+	case b.Cols == 1 && b.Stride == 1:
+		substituteVector(op, r, b.Data[:b.Rows])
+		return
+	case b.Cols < 96:
 		substitute(op, r, b)
 		return
 	}
-	width := roundUp(ceilDiv(b.Cols, roundUp(ceilDiv(b.Cols, 240), runtime.GOMAXPROCS(0))), 24)
-	work.For(ceilDiv(b.Cols, width), func(task int) {
-		substitute(op, r, b.View(0, task*width, b.Rows, min(width, b.Cols-task*width)))
-	})
+	s := substitutions.get()
+	if s.run == nil {
+		s.run = func(task int) {
+			substitute(s.op, s.r, s.b.View(0, task*s.width, s.b.Rows, min(s.width, s.b.Cols-task*s.width)))
+		}
+	}
+	s.op, s.r, s.b = op, r, b
+	s.width = roundUp(ceilDiv(b.Cols, roundUp(ceilDiv(b.Cols, 240), runtime.GOMAXPROCS(0))), 24)
+	work.For(ceilDiv(b.Cols, s.width), s.run)
+	s.r, s.b = Matrix{}, Matrix{}
+	substitutions.put(s)
+}
+
+func substituteVector(op Op, r Matrix, x []float64) {
+	for step := range x {
+		if i := step; op == Transpose {
+			x[i] /= r.At(i, i)
+			Axpy(x[i+1:], -x[i], r.Row(i)[i+1:])
+		} else {
+			i = len(x) - 1 - step
+			x[i] = (x[i] - Dot(r.Row(i)[i+1:], x[i+1:])) / r.At(i, i)
+		}
+	}
 }
 
 func substitute(op Op, r, b Matrix) {

@@ -131,7 +131,7 @@ func TestCholeskyAndSolve(t *testing.T) {
 				t.Fatal(err)
 			}
 			assertClose(t, "RᵀR", naive(Transpose, Plain, r, r), a, 1e-11)
-			b := random(rng, n, 1+n/2)
+			b := random(rng, n, 1+n%2*n/2)
 			x := b.Clone()
 			SolveUpper(Transpose, r, x)
 			SolveUpper(Plain, r, x)

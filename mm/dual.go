@@ -144,6 +144,7 @@ func (d *Dual) Solve(ctx context.Context, problems []Problem, o Options) ([]Solu
 // dualState is what a column keeps beyond the common state. While it runs, Fitted is Kα.
 type dualState struct {
 	byRow      []float64 // a product, or what is to be multiplied, with a value for each row
+	trust      sided     // the weights of the preconditioner's ridge fit
 	loading    bool      // the product under way is Kα itself
 	checkedGap float64   // the gap when Kα was last recomputed to confirm convergence
 }
@@ -185,6 +186,12 @@ func (d *Dual) solveBatch(ctx context.Context, space *dualSpace, columns []*colu
 		}
 	}
 	advance, turn := each(d.advance), each(d.turn)
+	t, rotated := top(&space.t, len(columns), d.ridge.f.Rows), top(&space.rotated, len(columns), d.ridge.f.Rows)
+	reweigh := func(i int) {
+		if c := columns[i]; c.reweighted() && !c.loading {
+			d.ridge.solveReweighted(t.Row(i), c, &d.splits[c.Split], d.points)
+		}
+	}
 	for {
 		work.For(len(columns), advance)
 		var err error
@@ -192,7 +199,14 @@ func (d *Dual) solveBatch(ctx context.Context, space *dualSpace, columns []*colu
 			return err
 		}
 		in, out = in.View(0, 0, len(columns), size), out.View(0, 0, len(columns), size)
-		d.ridge.fit(space, out, in, columns)
+		t = t.View(0, 0, len(columns), t.Cols)
+		// The ridge fit to each gradient, but for its intercept.
+		linalg.Gemm(linalg.Plain, linalg.Transpose, 1, in, d.ridge.f, 0, t)
+		d.ridge.solveUniform(t, rotated, columns)
+		if slices.ContainsFunc(columns, (*column).reweighted) {
+			work.For(len(columns), reweigh)
+		}
+		linalg.Gemm(linalg.Plain, linalg.Transpose, 1, t, d.ridge.ft, 0, out)
 		work.For(len(columns), turn)
 		d.kernel.Mul(out, in)
 	}
@@ -246,26 +260,30 @@ func (d *Dual) measure(c *column, weighted []float64) (objective, gap float64) {
 	y, weights, inverses := s.y[:n], s.weights[:n], d.inverses[c.Split][:n]
 	fitted, gradient, weighted := c.Fitted[:n], c.gradient[:n], weighted[:n]
 	w, inverse, lambda := &c.w, &c.inverse, c.Lambda
-	var sum, total float64
+	d.ridge.setTrust(c)
+	// The preconditioner magnifies any constant left in the gradient by K over λ. Starting
+	// from the last intercept keeps the mean, and so its rounding error, small.
+	last := c.Intercept
+	var sum, total, trustedSum, trusted float64
 	for i, a := range c.Coef {
-		g := fitted[i] - y[i] + lambda*a*inverses[i]*inverse.of(a)
-		weight := weights[i] * w.of(a)
-		gradient[i], sum, total = g, sum+weight*g, total+weight
+		g := fitted[i] - y[i] + last + lambda*a*inverses[i]*inverse.of(a)
+		weight, trust := weights[i]*w.of(a), weights[i]*c.trust.of(a)
+		gradient[i], sum, total, trustedSum, trusted = g, sum+weight*g, total+weight, trustedSum+trust*g, trusted+trust
 	}
-	intercept, mean := -sum/total, linalg.Dot(weights, gradient)/s.total
+	intercept, mean := last-sum/total, trustedSum/trusted
 	for i, a := range c.Coef {
 		r := y[i] - intercept - fitted[i]
 		objective += weights[i] * w.of(r) * r * r
 		gap += weights[i] * rowGap(w, inverse, r, lambda*a*inverses[i])
 		gradient[i] -= mean
-		weighted[i] = weights[i] * gradient[i]
+		weighted[i] = weights[i] * c.trust.of(a) * gradient[i]
 	}
 	c.Intercept = intercept
 	return objective + lambda*linalg.Dot(c.Coef, fitted), gap
 }
 
 // turn chooses the next direction given a ridge fit to the gradient in byRow, and leaves
-// it there. The step is what that fit leaves over: (K + cV⁻¹)⁻¹g by Woodbury's identity.
+// it there. The step is what that fit leaves over: (FᵀF + D)⁻¹g by Woodbury's identity.
 func (d *Dual) turn(c *column, _ Options) {
 	ridgeFit, next := c.byRow, c.byRow
 	if c.loading {
@@ -273,11 +291,15 @@ func (d *Dual) turn(c *column, _ Options) {
 		c.product = 0
 		return
 	}
-	s, n := &d.splits[c.Split], len(next)
-	linalg.Axpy(ridgeFit, -1, c.gradient)
-	mean, scale := linalg.Dot(s.weights, ridgeFit)/s.total, 1/d.ridge.penalty(c)
-	for i, v := range s.weights[:n] {
-		next[i] = v * (mean - ridgeFit[i]) * scale
+	weights, coef := d.splits[c.Split].weights[:len(next)], c.Coef[:len(next)]
+	var sum, total float64
+	for i, g := range c.gradient[:len(next)] {
+		trust := weights[i] * c.trust.of(coef[i])
+		next[i] = trust * (g - ridgeFit[i])
+		sum, total = sum+next[i], total+trust
+	}
+	for i, a := range coef {
+		next[i] -= weights[i] * c.trust.of(a) * (sum / total)
 	}
 	c.conjugate(next)
 	copy(next, c.direction)

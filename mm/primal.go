@@ -3,7 +3,6 @@ package mm
 import (
 	"context"
 	"fmt"
-	"math"
 
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/linalg/work"
@@ -89,9 +88,7 @@ func (p *Primal) solveBatch(ctx context.Context, problems []Problem, solutions [
 		solutions[i] = Solution{Coef: make([]float64, k), Fitted: make([]float64, n)}
 		c := newColumn(problem, &solutions[i])
 		c.gradient, c.step, c.direction = vectors.Row(3*i), vectors.Row(3*i+1), vectors.Row(3*i+2)
-		if p.Plain {
-			c.patience = math.MaxInt // it is slow by nature
-		}
+		c.slow = p.Plain
 		if columns[i] = c; problem.Start != nil {
 			warm = true
 			copy(c.direction, problem.Start.Coef)

@@ -117,16 +117,16 @@ type column struct {
 
 	dualState
 
-	bestGap  float64
-	bestAt   int
-	patience int // iterations without the gap halving, after which it has stalled
-	done     bool
+	bestGap float64
+	bestAt  int
+	slow    bool // the unaccelerated algorithm, whose pace is no sign of a stall
+	done    bool
 }
 
 func newColumn(p Problem, s *Solution) *column {
 	return &column{
 		Problem: p, Solution: s, w: *lossWeights(p.Level), inverse: sided{1 / p.Level, 1 / (1 - p.Level)},
-		bestGap: math.Inf(1), patience: 2000,
+		bestGap: math.Inf(1),
 	}
 }
 
@@ -169,9 +169,20 @@ func (c *column) judge(objective, gap float64, o Options) {
 	}
 	c.Converged = c.Gap <= tol
 	c.done = c.Converged || c.Iterations >= limit || math.IsNaN(c.Gap)
-	if !c.done && c.Iterations-c.bestAt > c.patience {
+	if !c.done && c.Iterations-c.bestAt > c.patience() {
 		c.stall(o)
 	}
+}
+
+// patience is the number of iterations without the gap halving that makes a stall.
+func (c *column) patience() int {
+	switch {
+	case c.slow:
+		return math.MaxInt
+	case c.bestGap > 1e-4:
+		return 2000
+	}
+	return max(c.bestAt, int(min(30/c.typicalWeight(), 2000)))
 }
 
 // stall ends a column whose gap rounding error keeps from falling.

@@ -21,11 +21,15 @@ type LowRank struct {
 // lowRankRidge fits ridge regressions, with an intercept, on the rows of F as features.
 // One small eigen-decomposition a split serves every penalty.
 type lowRankRidge struct {
-	f, ft linalg.Matrix // F and its transpose: a product is fastest along rows
-	bases []ridgeBasis
+	f, ft  linalg.Matrix // F and its transpose: a product is fastest along rows
+	trace  float64       // of the Gram matrix
+	bases  []ridgeBasis
+	spaces reweighSpaces
 }
 
 type ridgeBasis struct {
+	gram    linalg.Matrix // weighted, and not centred
+	sums    []float64
 	values  []float64 // of the features' centred, weighted Gram matrix
 	vectors linalg.Matrix
 	rest    float64 // the mean weighted residual, which acts as more penalty
@@ -48,6 +52,10 @@ func (l *lowRankRidge) prepare(ctx context.Context, a LowRank, points Points, sp
 	AddWeightedGram(ctx, all, a.F, union)
 	l.f, l.bases = a.F, make([]ridgeBasis, len(splits))
 	l.ft = a.F.Transposed()
+	l.trace = 0
+	for i := range all.Rows {
+		l.trace += all.At(i, i)
+	}
 	errs := make([]error, len(splits))
 	one := func(k int) {
 		s, weights, lacking, rows := splits[k], merged.Row(k), slices.Clone(union), 0.0
@@ -63,14 +71,13 @@ func (l *lowRankRidge) prepare(ctx context.Context, a LowRank, points Points, sp
 			gram.Data[i] = v - gram.Data[i]
 		}
 		linalg.Gemm(linalg.Plain, linalg.Transpose, 1, rowOf(weights), a.F, 0, sums)
-		linalg.Gemm(linalg.Transpose, linalg.Plain, -1/s.total, sums, sums, 1, gram)
 		b := &l.bases[k]
+		b.gram, b.sums = gram.Clone(), sums.Data
+		linalg.Gemm(linalg.Transpose, linalg.Plain, -1/s.total, sums, sums, 1, gram)
 		b.values, b.vectors, errs[k] = linalg.Eigen(ctx, gram, a.Eigen)
 		b.rest = linalg.Dot(weights, a.Residual) / rows
-		for i := range all.Rows {
-			// Woodbury's identity cancels; below this penalty only rounding error would be left.
-			b.rest += 1e-14 * all.At(i, i)
-		}
+		// Woodbury's identity cancels; below this penalty only rounding error would be left.
+		b.rest += 1e-14 * l.trace
 	}
 	if a.F.Rows <= 600 {
 		work.For(len(splits), one)
@@ -114,30 +121,41 @@ func AddWeightedGram(ctx context.Context, gram, f linalg.Matrix, weights []float
 	}
 }
 
-func (l *lowRankRidge) penalty(c *column) float64 {
-	return c.Lambda/c.typicalWeight() + l.bases[c.Split].rest
+// setTrust gives the column the weights of its next ridge fit: the inverse of the penalty
+// that each side of α has in the dual.
+func (l *lowRankRidge) setTrust(c *column) {
+	w := sided{c.typicalWeight(), c.typicalWeight()}
+	// At a tiny λ the Cholesky factor would lose the digits that Woodbury's identity needs.
+	if (c.Iterations > 0 || c.Start != nil) && c.Lambda > 1e-10*l.trace && Reweighs(c.Level, l.f.Rows, l.f.Cols) {
+		w = c.w
+	}
+	for side := range w {
+		c.trust[side] = 1 / (c.Lambda/w[side] + l.bases[c.Split].rest)
+	}
 }
 
-// fit sets each row of dst to the ridge fit to a centred target, but for its intercept.
-// The rows of weighted hold the targets times the weights; columns are sorted by split.
-func (l *lowRankRidge) fit(space *dualSpace, dst, weighted linalg.Matrix, columns []*column) {
-	rank := l.f.Rows
-	t, rot := top(&space.t, len(columns), rank), top(&space.rotated, len(columns), rank)
-	linalg.Gemm(linalg.Plain, linalg.Transpose, 1, weighted, l.f, 0, t)
+func (c *column) reweighted() bool { return c.trust[0] != c.trust[1] }
+
+// solveUniform overwrites each row of t with (I + G)⁻¹t, where G is the features' centred
+// Gram matrix times the column's one trust. Columns are sorted by split.
+func (l *lowRankRidge) solveUniform(t, rotated linalg.Matrix, columns []*column) {
 	for from, to := 0, 0; from < len(columns); from = to {
-		for to < len(columns) && columns[to].Split == columns[from].Split {
+		first := columns[from]
+		for to < len(columns) && columns[to].Split == first.Split && columns[to].reweighted() == first.reweighted() {
 			to++
 		}
-		b := &l.bases[columns[from].Split]
-		t, rot := t.View(from, 0, to-from, rank), rot.View(from, 0, to-from, rank)
-		linalg.Gemm(linalg.Plain, linalg.Transpose, 1, t, b.vectors, 0, rot)
+		if first.reweighted() {
+			continue
+		}
+		b := &l.bases[first.Split]
+		t, rotated := t.View(from, 0, to-from, t.Cols), rotated.View(from, 0, to-from, t.Cols)
+		linalg.Gemm(linalg.Plain, linalg.Transpose, 1, t, b.vectors, 0, rotated)
 		for i, c := range columns[from:to] {
-			row, penalty := rot.Row(i), l.penalty(c)
+			row := rotated.Row(i)
 			for j, value := range b.values {
-				row[j] /= max(value, 0) + penalty
+				row[j] /= 1 + max(value, 0)*c.trust[0]
 			}
 		}
-		linalg.Gemm(linalg.Plain, linalg.Plain, 1, rot, b.vectors, 0, t)
+		linalg.Gemm(linalg.Plain, linalg.Plain, 1, rotated, b.vectors, 0, t)
 	}
-	linalg.Gemm(linalg.Plain, linalg.Transpose, 1, t, l.ft, 0, dst)
 }

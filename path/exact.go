@@ -20,6 +20,7 @@ type exactKernel struct {
 	weights  []float64 // summed by group
 
 	sigma2 float64
+	trace  float64 // of the weighted K
 	basis  *kernelmat.Basis
 	factor *kernelmat.Factor
 	matrix *linalg.Symmetric
@@ -66,6 +67,7 @@ func (s *Sample) exactAt(sigma2 float64) (*exactKernel, error) {
 		return nil, err
 	}
 	e.sigma2, e.basis, e.factor, e.filled = sigma2, basis, factor, false
+	e.trace = linalg.Dot(factor.Residual, e.weights)
 	return e, nil
 }
 

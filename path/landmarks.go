@@ -135,14 +135,19 @@ func (s *Sample) landmarkRoute(ctx context.Context, sigma2 float64, weights []fl
 	return s.routeOver(ctx, l, spec, weights)
 }
 
-// lowRankRoute returns nil if the kernel matrix is not of low rank.
-func (s *Sample) lowRankRoute(ctx context.Context, e *exactKernel, weights []float64) (route *primalRoute, err error) {
+// lowRankRoute returns nil if the kernel matrix has more than the given rank.
+func (s *Sample) lowRankRoute(ctx context.Context, rank int, weights []float64) (route *primalRoute, err error) {
+	e := s.exact
 	f, l := e.factor, new(landmarkBasis)
 	work.Decomposition.Run(ctx, func() float64 {
-		if err = f.Grow(ctx, max(startingRank(e.distinct.Rows), s.features+1)); err == nil && f.Complete() {
-			l.rows, l.triangle, l.features = e.distinct.Pick(f.Pivots), f.Columns(f.Pivots), f.Columns(e.group)
-			l.spectrum, err = spectrumOf(ctx, l.features, weights, s.solver.Eigen)
+		if err = f.Grow(ctx, rank); err != nil || !f.Complete() {
+			return 0
 		}
+		l.rows, l.triangle, l.features = e.distinct.Pick(f.Pivots), f.Columns(f.Pivots), f.F
+		if len(e.group) > e.distinct.Rows {
+			l.features = f.Columns(e.group)
+		}
+		l.spectrum, err = spectrumOf(ctx, l.features, weights, s.solver.Eigen)
 		return 2 * math.Pow(float64(f.F.Rows), 2) * float64(len(weights))
 	})
 	if err != nil || !f.Complete() {
@@ -186,7 +191,7 @@ func (s *Sample) routeOver(ctx context.Context, l *landmarkBasis, spec spectrum,
 	route.toAlpha = func(_ []mm.Problem, solutions []mm.Solution) {
 		for i := range solutions {
 			alpha := times(linalg.Transpose, spec.rotation, solutions[i].Coef)
-			backSubstitute(l.triangle, alpha)
+			linalg.SolveUpper(linalg.Plain, l.triangle, asColumn(alpha))
 			solutions[i].Coef = alpha
 		}
 	}

@@ -194,6 +194,24 @@ func TestTinyLambdaIsRescued(t *testing.T) {
 	}
 }
 
+// Here K is not of low rank, so the dual form must cope alone with K/λ near 1e11.
+func TestNearlyNoiselessDataConvergesQuickly(t *testing.T) {
+	x, y := sampleData(5, 500, 5)
+	for i := range y {
+		y[i] = math.Sin(x.At(i, 0)) + x.At(i, 1)*x.At(i, 2)
+	}
+	o := one(0.5, 3e-9)
+	o.Kernel.Sigma2 = 40
+	s, err := NewSample(x, y, o)
+	check(t, err)
+	sys := s.System()
+	check(t, sys.prepare(t.Context(), 40))
+	solutions, err := sys.dual.solve(t.Context(), []mm.Problem{{Level: 0.5, Lambda: 3e-9}}, mm.Options{MaxIter: 100})
+	if check(t, err); !solutions[0].Converged {
+		t.Errorf("the gap is %v after %d iterations", solutions[0].Gap, solutions[0].Iterations)
+	}
+}
+
 // With 30 landmarks on one feature, the streamed fit spans all that the exact one does.
 func TestStreamedLandmarksMatchTheExactFit(t *testing.T) {
 	x, y := sampleData(6, 10_500, 1)

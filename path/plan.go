@@ -59,7 +59,7 @@ func (p plan) exactBytes(rows int) float64 {
 
 func preconditionerBytes(rows, rank, splits int) float64 {
 	n, r := float64(rows), float64(rank)
-	return 8 * r * (3*n + float64(splits+6)*r)
+	return 8 * r * (3*n + float64(2*splits+6)*r)
 }
 
 // landmarkBytes is the peak of a tuned landmark fit: the factor on the pool of candidate

@@ -24,8 +24,9 @@ type workload struct {
 
 // iterations estimates what the workload takes in all. Conjugate directions need about
 // the root of the condition number, which has two parts: the ratio of the loss's two
-// weights, and what the factor leaves out of K, per pivot, over the penalty.
-func (w workload) iterations(leftPerPivot float64) (total float64) {
+// weights, and what the factor leaves out of K, per pivot, over the penalty. Steps that
+// reweigh the rows leave only a logarithm of the first, and cost half as much again.
+func (w workload) iterations(leftPerPivot float64, reweighs func(level float64) bool) (total float64) {
 	digits := 13.0
 	if w.tol > 0 {
 		digits = -math.Log10(w.tol)
@@ -34,6 +35,9 @@ func (w workload) iterations(leftPerPivot float64) (total float64) {
 	for _, p := range w.problems {
 		product := p.Level * (1 - p.Level)
 		count := math.Sqrt(5*(1/product-3.8) + 2.5*leftPerPivot/p.Lambda/math.Sqrt(product))
+		if reweighs(p.Level) {
+			count = 1.5 * math.Sqrt(10*math.Log(1/product)+10*leftPerPivot/p.Lambda*math.Pow(product, 0.3))
+		}
 		total, slowest = total+count, max(slowest, count)
 	}
 	// A product with K takes nearly as long for a batch's last vector as for eight.
@@ -57,7 +61,7 @@ func (d *dualRoute) iterationCost(w workload, rank int, leftOver float64) float6
 	if w.servedBy(leftOver) {
 		product = min(product, 6*n*r)
 	}
-	return w.iterations(leftOver/max(r, 1)) * (product + 6*n*r + 8*r*r + 300*n)
+	return w.iterations(leftOver/max(r, 1), func(level float64) bool { return mm.Reweighs(level, rank, int(n)) }) * (product + 6*n*r + 8*r*r + 300*n)
 }
 
 // mostRank keeps an exact fit within 2.5 times the memory of K, and within the limit.

@@ -27,7 +27,7 @@ func (f *landmarkFeatures) Mul(dst, coef linalg.Matrix) {
 		return
 	}
 	for i := range t.Rows {
-		backSubstitute(f.triangle, t.Row(i))
+		linalg.SolveUpper(linalg.Plain, f.triangle, asColumn(t.Row(i)))
 	}
 	for from := 0; from < f.x.Rows && f.ctx.Err() == nil; from += rowsPerLook {
 		rows := min(rowsPerLook, f.x.Rows-from)
@@ -46,23 +46,12 @@ func (f *landmarkFeatures) MulTransposed(dst, u linalg.Matrix) {
 			f.basis.Accumulate(t, u.View(0, from, u.Rows, rows), f.x.View(from, 0, rows, f.x.Cols))
 		}
 		for i := range t.Rows {
-			forwardSubstitute(f.triangle, t.Row(i))
+			linalg.SolveUpper(linalg.Transpose, f.triangle, asColumn(t.Row(i)))
 		}
 	}
 	stored{f.rotation}.MulTransposed(dst, t)
 }
 
-// backSubstitute overwrites x with R⁻¹x.
-func backSubstitute(r linalg.Matrix, x []float64) {
-	for i := len(x) - 1; i >= 0; i-- {
-		x[i] = (x[i] - linalg.Dot(r.Row(i)[i+1:], x[i+1:])) / r.At(i, i)
-	}
-}
-
-// forwardSubstitute overwrites x with R⁻ᵀx.
-func forwardSubstitute(r linalg.Matrix, x []float64) {
-	for i := range x {
-		x[i] /= r.At(i, i)
-		linalg.Axpy(x[i+1:], -x[i], r.Row(i)[i+1:])
-	}
+func asColumn(x []float64) linalg.Matrix {
+	return linalg.Matrix{Rows: len(x), Cols: 1, Stride: 1, Data: x}
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/linalg"
@@ -59,6 +60,15 @@ func (sys *System) Solve(ctx context.Context, sigma2 float64, problems []mm.Prob
 	if !sys.useDual {
 		return sys.solvePrimal(ctx, problems, o)
 	}
+	// At a tiny λ the dual form is slow, and may need rescue. If K is of low rank to
+	// rounding error, the primal form is neither.
+	if slices.ContainsFunc(problems, func(p mm.Problem) bool { return p.Lambda < 1e-10*s.exact.trace }) {
+		if ready, err := sys.prepareLowRank(ctx, problems); err != nil {
+			return nil, err
+		} else if ready {
+			return sys.solvePrimal(ctx, problems, o)
+		}
+	}
 	solutions, err := sys.dual.solve(ctx, problems, o)
 	if err != nil || o.Tol >= looseTol {
 		return solutions, err
@@ -76,7 +86,7 @@ func (sys *System) expect(ctx context.Context, sigma2 float64, problems []mm.Pro
 	w, limit := workload{problems, s.solver.Tol, 0.6, 4}, math.Inf(1) // in about four waves, mostly warm
 	if s.plan.withFullEigen().exactFits(len(s.y)) {
 		n, distinct := float64(len(s.y)), float64(s.exact.distinct.Rows)
-		limit = 6*distinct*distinct*distinct + w.iterations(0)*(4*distinct+300)*n
+		limit = 6*distinct*distinct*distinct + w.iterations(0, func(float64) bool { return false })*(4*distinct+300)*n
 	}
 	var err error
 	sys.useDual, err = sys.dual.prepare(ctx, w, limit)
@@ -113,7 +123,7 @@ func (sys *System) prepare(ctx context.Context, sigma2 float64) error {
 	if sys.useDual && sys.compact && len(sys.splits) == 1 && (s.kernel.Kind == kernelmat.Linear || s.kernel.Kind == kernelmat.Poly) {
 		// These kernels have a finite rank. If it is low, that many rows span the same
 		// functions as all, and the primal form stays accurate however small λ is.
-		if sys.primals[0], err = s.lowRankRoute(ctx, e, sys.splits[0]); err != nil {
+		if sys.primals[0], err = s.lowRankRoute(ctx, max(startingRank(e.distinct.Rows), s.features+1), sys.splits[0]); err != nil {
 			return err
 		}
 		sys.useDual = sys.primals[0] == nil
@@ -127,7 +137,20 @@ func (sys *System) prepare(ctx context.Context, sigma2 float64) error {
 	return nil
 }
 
-// rescue solves again in the eigenbasis what the dual form could not: at a tiny λ,
+// prepareLowRank readies the primal form on a complete low-rank factor, if there is one.
+func (sys *System) prepareLowRank(ctx context.Context, problems []mm.Problem) (ready bool, err error) {
+	for _, p := range problems {
+		if sys.primals[p.Split] == nil {
+			sys.primals[p.Split], err = sys.sample.lowRankRoute(ctx, sys.dual.mostRank(), sys.splits[p.Split])
+		}
+		if sys.primals[p.Split] == nil {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+// rescue solves again in the primal form what the dual form could not: at a tiny λ,
 // α is so large that the rounding error of Kα swamps the gap.
 func (sys *System) rescue(ctx context.Context, problems []mm.Problem, solutions []mm.Solution, o mm.Options) error {
 	var stuck []int
@@ -138,8 +161,9 @@ func (sys *System) rescue(ctx context.Context, problems []mm.Problem, solutions 
 			stuck, again = append(stuck, i), append(again, p)
 		}
 	}
-	if len(stuck) == 0 || !sys.sample.plan.withFullEigen().exactFits(len(sys.sample.y)) {
-		return nil
+	ready, err := sys.prepareLowRank(ctx, again)
+	if err != nil || !ready && !sys.sample.plan.withFullEigen().exactFits(len(sys.sample.y)) {
+		return err
 	}
 	better, err := sys.solvePrimal(ctx, again, o)
 	for k := range better {

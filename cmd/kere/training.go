@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"os"
 	"runtime"
 	"runtime/debug"
 	"runtime/pprof"
@@ -163,6 +164,10 @@ func (t *training) run(env cli.Env, file string, outputs []string, solve func(cl
 		return err
 	}
 	reading := time.Since(start)
+	if len(data.Y) > 1500 && os.Getenv("GOGC") == "" {
+		// The heap is a few large arrays, so collecting often costs nothing and halves the slack.
+		defer debug.SetGCPercent(debug.SetGCPercent(35))
+	}
 	if err := solve(env, data); err != nil {
 		return err
 	}

@@ -1,0 +1,87 @@
+package mm
+
+import (
+	"math"
+	"sync"
+
+	"github.com/kere-go/kere/linalg"
+)
+
+// At an extreme level no single weight can stand in for w(r), and conjugate directions
+// need about √(ω/(1−ω)) times more iterations. Such a column fits its ridge regression
+// under the weights of its current signs, which makes the step nearly Newton's. That costs
+// a Cholesky factor for each iteration, but few rows are on the heavy side.
+
+// Reweighs reports whether Dual takes such steps at a level, with a factor of some rank
+// on so many points.
+func Reweighs(level float64, rank, points int) bool {
+	r, n := float64(rank), float64(points)
+	ratio := max(level, 1-level) / min(level, 1-level)
+	return ratio >= 8 && r*r*(r+n/4) < 2*n*n*math.Sqrt(ratio/9)+1e5
+}
+
+type reweighSpace struct{ system, rows, sums linalg.Matrix }
+
+// reweighSpaces survives as long as the solver, where a sync.Pool might not.
+type reweighSpaces struct {
+	mu   sync.Mutex
+	free []*reweighSpace
+}
+
+func (s *reweighSpaces) get() *reweighSpace {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.free) == 0 {
+		return new(reweighSpace)
+	}
+	space := s.free[len(s.free)-1]
+	s.free = s.free[:len(s.free)-1]
+	return space
+}
+
+func (s *reweighSpaces) put(space *reweighSpace) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.free = append(s.free, space)
+}
+
+// solveReweighted overwrites t with (I + G)⁻¹t, where G is the features' centred Gram
+// matrix under the column's weights.
+func (l *lowRankRidge) solveReweighted(t []float64, c *column, s *split, points Points) {
+	const chunk = 96
+	rank, b, space := len(t), &l.bases[c.Split], l.spaces.get()
+	defer l.spaces.put(space)
+	system, rows, sums := top(&space.system, rank, rank), top(&space.rows, chunk, rank), top(&space.sums, 1, rank)
+	light := min(c.trust[0], c.trust[1])
+	clear(system.Data)
+	clear(sums.Data)
+	linalg.Axpy(system.Data[:rank*rank], light, b.gram.Data)
+	linalg.Axpy(sums.Row(0), light, b.sums)
+	total, held := light*s.total, 0
+	for i, v := range s.weights {
+		extra := v * (c.trust.of(c.Coef[i]) - light)
+		if extra == 0 {
+			continue
+		}
+		features := l.ft.Row(points[i])
+		clear(rows.Row(held))
+		linalg.Axpy(rows.Row(held), math.Sqrt(extra), features)
+		linalg.Axpy(sums.Row(0), extra, features)
+		if total, held = total+extra, held+1; held == chunk {
+			linalg.AddGram(linalg.Transpose, rows, system)
+			held = 0
+		}
+	}
+	linalg.AddGram(linalg.Transpose, rows.View(0, 0, held, rank), system)
+	for j, sum := range sums.Row(0) {
+		linalg.Axpy(system.Row(j), -sum/total, sums.Row(0))
+		system.Row(j)[j]++
+	}
+	if linalg.Cholesky(system) != nil {
+		clear(t) // the weights alone still give a direction of descent
+		return
+	}
+	asColumn := linalg.Matrix{Rows: rank, Cols: 1, Stride: 1, Data: t}
+	linalg.SolveUpper(linalg.Transpose, system, asColumn)
+	linalg.SolveUpper(linalg.Plain, system, asColumn)
+}
