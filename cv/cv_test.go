@@ -313,7 +313,7 @@ func TestBadOptionsAreNamed(t *testing.T) {
 		"9 folds need at least 9 rows": {Folds: 9}, "at least 2": {Folds: 1}, "level 0 is not": {Levels: []float64{0}},
 		"quantile 1 is not": {Quantiles: []float64{1}}, "sigma2 is -2": {Sigma2s: []float64{-2}}, "unknown search": {Search: "random"},
 		"lambda is -1": {Lambdas: path.Lambdas{List: []float64{-1}}}, "1 group labels for 8": {Groups: []int{1}},
-		"2 groups with weight, but there are 1": {Groups: make([]int, 8)}, "takes no other kernel": {Unpenalised: true, Kernel: kernelmat.Kernel{Kind: "rbf"}},
+		"labels are all the same": {Groups: make([]int, 8)}, "takes no other kernel": {Unpenalised: true, Kernel: kernelmat.Kernel{Kind: "rbf"}},
 		"did not converge": {Levels: []float64{0.01}, Solver: path.Solver{MaxIter: 1}},
 	} {
 		if _, err := Fit(t.Context(), x, y, o); err == nil || !strings.Contains(err.Error(), want) {

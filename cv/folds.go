@@ -2,6 +2,7 @@ package cv
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -37,6 +38,9 @@ func newPartition(weights []float64, o Options) (partition, error) {
 		}
 	}
 	blocks := p.folds + extra
+	if len(sizes) == 1 && o.Groups != nil {
+		return p, errors.New("the fold labels are all the same; cross-validation needs at least two")
+	}
 	if len(sizes) < blocks {
 		return p, fmt.Errorf("%d folds need at least %d %s with weight, but there are %d: use fewer folds, or fix sigma2 and lambda", p.folds, blocks, what, len(sizes))
 	}

@@ -87,6 +87,9 @@ func (e *evalFlags) run(env cli.Env, args []string) error {
 		return err
 	}
 	score.Warnings = append(score.Warnings, a.warnings("skipped")...)
+	if score.Rows > 0 && score.Rows < 50 {
+		score.Warnings = append(score.Warnings, "with fewer than 50 rows, the tests can show little")
+	}
 	if env.Warn(score.Warnings...); score.Rows == 0 {
 		return a.blame(errors.New("no row can be scored"))
 	}

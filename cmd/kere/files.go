@@ -100,11 +100,14 @@ func (s *source) done() float64 {
 }
 
 // checkOutputs refuses, before any work is done, an output that cannot be written or
-// that would replace an input or another output. Empty names and "-" are no files.
+// that would replace an input or another output. An empty name is no output.
 func checkOutputs(env cli.Env, inputs []string, outputs ...string) error {
 	for i, output := range outputs {
-		if output == "" || output == "-" {
+		if output == "" {
 			continue
+		}
+		if output == "-" {
+			return cli.Usagef("standard output is taken: name a file in place of -")
 		}
 		for _, input := range inputs {
 			if sameFile(env, input, output) {
@@ -112,7 +115,7 @@ func checkOutputs(env cli.Env, inputs []string, outputs ...string) error {
 			}
 		}
 		for _, other := range outputs[:i] {
-			if other != "-" && sameFile(env, other, output) {
+			if sameFile(env, other, output) {
 				return cli.Usagef("two outputs would both go to %s", output)
 			}
 		}

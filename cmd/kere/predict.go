@@ -29,7 +29,7 @@ var predictCommand = cli.Command{
 		input.define(f)
 		return func(env cli.Env, args []string) error {
 			defer useThreads(threads)()
-			if err := checkOutputs(env, args, out); err != nil {
+			if err := checkOutputs(env, args, out); out != "-" && err != nil {
 				return err
 			}
 			m, err := loadModel(args[0])
@@ -86,6 +86,9 @@ type application struct {
 }
 
 func apply(env cli.Env, file string, input inputFlags, models []*namedModel, use func(*table.Reader) table.Use) (*application, error) {
+	for _, c := range models[0].spec.Encoding.Columns {
+		input.format.Expected = append(input.format.Expected, c.Name)
+	}
 	s, err := openTable(env, file, input)
 	if err != nil {
 		return nil, err

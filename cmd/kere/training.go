@@ -85,12 +85,12 @@ func (t *training) define(f *cli.Flags) {
 }
 
 func defineThreads(f *cli.Flags, threads *int) {
-	f.Int(threads, 1, "threads N", "the number of threads (default: all cores)")
+	f.Int(threads, 1, "threads N", "the most threads (default: all cores)")
 }
 
 // useThreads returns a function that restores the thread count.
 func useThreads(threads int) func() {
-	before := runtime.GOMAXPROCS(min(threads, 1024))
+	before := runtime.GOMAXPROCS(min(threads, runtime.NumCPU()))
 	return func() { runtime.GOMAXPROCS(before) }
 }
 
@@ -111,6 +111,9 @@ func (t *training) resolve(env cli.Env) error {
 		return cli.Usagef("--lambda-min is above --lambda-max")
 	case o.Folds == 1 && !o.TimeOrdered:
 		return cli.Usagef("--folds must be at least 2")
+	}
+	if _, err := o.Lambdas.Values(1); err != nil {
+		return cli.Usagef("%w", err)
 	}
 	if given("landmarks") && o.Solver.Landmarks == 0 {
 		o.Solver.Landmarks = path.Exact
@@ -182,6 +185,7 @@ func (t *training) run(env cli.Env, file string, outputs []string, solve func(cl
 }
 
 func (t *training) read(env cli.Env, file string) (*table.Training, error) {
+	t.input.format.Expected = []string{t.request.Target}
 	s, err := openTable(env, file, t.input)
 	if err != nil {
 		return nil, err

@@ -3,6 +3,8 @@ package table
 import (
 	"fmt"
 	"math"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -227,8 +229,16 @@ var kindNames = map[feature.Kind]string{feature.Number: "a finite number", featu
 // notA is the error for a cell that is not of its column's kind.
 type notA struct{ error }
 
+var shortDate = regexp.MustCompile(`^\d\d[-/]\d\d[-/]\d\d\b`)
+
 // settleDateOrder goes by a cell that can be read only one way, or by the dots of 31.1.2024.
 func (c *column) settleDateOrder(lines []int) error {
+	if c.dateOrder == "" && len(c.texts) > 0 && !slices.ContainsFunc(c.texts, func(cell string) bool {
+		_, ymd := parseDate(cell, "ymd")
+		return !ymd || !shortDate.MatchString(cell)
+	}) {
+		return c.errorAt(c.firstLine[text], "%q could have the year, the day or the month first: say which with --date-order ymd, dmy or mdy", c.texts[0])
+	}
 	open := -1
 	for id := 0; id < len(c.texts) && c.dateOrder == ""; id++ {
 		dayFirst, dmy := parseDate(c.texts[id], "dmy")

@@ -73,7 +73,7 @@ func (c *column) kind() feature.Kind {
 	if c.holdsFlags() {
 		return feature.Flag
 	}
-	if numbers >= texts {
+	if numbers >= texts || len(c.texts) == 1 && numbers > 2 { // one text among numbers is a placeholder
 		return feature.Number
 	}
 	dates, probes := 0, c.texts[:min(len(c.texts), 200)]
@@ -143,6 +143,10 @@ func (r *Reader) inferFeature(c *column, lines, rows []int, categorical, named b
 	if !categorical {
 		as.Kind = c.kind()
 	}
+	numbers, texts := c.census()
+	if !categorical && texts > 0 && len(c.texts) == texts && as.Kind == feature.Number && identifierName.MatchString(c.name) {
+		as.Kind = feature.Category // codes, some of them all digits
+	}
 	v, err := r.variable(c, as, lines)
 	if errors.As(err, new(notA)) {
 		err = fmt.Errorf("%w; mend it, or give the column to --categorical or --drop", err)
@@ -150,7 +154,6 @@ func (r *Reader) inferFeature(c *column, lines, rows []int, categorical, named b
 	if err != nil {
 		return nil, err
 	}
-	numbers, texts := c.census()
 	switch {
 	case numbers+texts == 0:
 		r.note("column %q is empty, and is left out", c.name)
@@ -168,6 +171,11 @@ func (r *Reader) inferFeature(c *column, lines, rows []int, categorical, named b
 	case !categorical && (distinct > maxAutoCategories || distinct > 4 && 2*distinct > numbers+texts):
 		r.note("column %q has %d different values in %d rows, like an ID or free text, and is left out; name it in --categorical to keep it", c.name, distinct, len(rows))
 		return nil, nil
+	case !categorical && !named && 2*(numbers+texts) < len(rows):
+		r.note("column %q is mostly empty, like a column of remarks, and is left out; name it in --categorical to keep it", c.name)
+		return nil, nil
+	case !categorical && distinct > 4 && (numbers > 0 || !slices.ContainsFunc(c.texts, func(cell string) bool { return !isDigit(cell[0]) })):
+		r.note("column %q is read as %d categories, because of cells like %q on line %d; if it holds amounts, make them plain numbers", c.name, distinct, clip(c.texts[0], 40), c.firstLine[text])
 	}
 	odd := slices.DeleteFunc(slices.Sorted(maps.Keys(counts)), func(label string) bool {
 		_, ok := feature.ParseFlag(label)

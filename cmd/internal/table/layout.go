@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/kere-go/kere/kernelmat/feature"
 )
 
 // A layout is a reading of a file's first lines under one separator.
@@ -15,6 +17,7 @@ type layout struct {
 	rowNames  bool    // rows have a first cell that the header lacks, as R's write.table gives
 	fit       float64 // the share of the rows below that have the header's width
 	hasHeader bool
+	expected  bool // the header has the names that the caller expects
 }
 
 // findLayout tries the separators, rarest in ordinary text first, and keeps the one that fits best.
@@ -29,10 +32,10 @@ func findLayout(sample []string, f Format) (layout, error) {
 			best = l
 		}
 	}
-	if !best.hasHeader || best.fit < 0.5 {
-		if single := tryLayout(sample, noSeparator, f); single.hasHeader && (best.header.cells == nil || numeric(sample, single) && !best.hasHeader) {
-			return single, nil
-		}
+	single := tryLayout(sample, noSeparator, f)
+	if single.expected && single.score() > best.score() ||
+		single.hasHeader && (best.header.cells == nil || !best.hasHeader && numeric(sample, single)) {
+		return single, nil
 	}
 	switch {
 	case best.header.cells == nil && f.HeaderLine > 0:
@@ -47,6 +50,8 @@ func (l layout) score() float64 {
 	switch {
 	case l.header.cells == nil:
 		return 0
+	case l.expected:
+		return 4 + l.fit
 	case l.hasHeader:
 		return 2 + l.fit
 	}
@@ -64,9 +69,10 @@ func tryLayout(sample []string, separator byte, f Format) layout {
 	var records []record
 	for lines, r := (&lineReader{replay: sample}), new(record); readRecord(lines, separator, r); r = new(record) {
 		if r.reach() > 0 && r.line >= f.HeaderLine {
-			if r.cells[0] == "#" && separator == blanks { // NumPy's header
+			if r.cells[0] == "#" && len(r.cells) > 1 && separator == blanks { // NumPy's header
 				r.cells = r.cells[1:]
 			}
+			r.cells[0] = strings.TrimPrefix(r.cells[0], "# ")
 			records = append(records, *r)
 		}
 	}
@@ -75,13 +81,19 @@ func tryLayout(sample []string, separator byte, f Format) layout {
 	if width == 0 || f.HeaderLine > 0 && records[0].line != f.HeaderLine {
 		return l
 	}
+	indexed := func(at int) bool { return hasRowNames(sample, records[at], records[at+1:], width) }
 	at := 0
 	if l.hasHeader = f.HeaderLine > 0; !l.hasHeader {
-		at, l.hasHeader = findHeader(records, width, reach, f.NoHeader)
+		at, l.hasHeader = findHeader(records, width, reach, f.NoHeader, indexed)
+	}
+	// Names that the caller expects tell a header from a title of the same shape.
+	for i := 0; i < len(records) && !l.expected && !f.NoHeader && (i == 0 || f.HeaderLine == 0); i++ {
+		if l.expected = records[i].names(f.Expected) && (len(records[i].cells) >= reach-1 || i >= at); l.expected {
+			at, l.hasHeader = i, true
+		}
 	}
 	l.header = records[at]
-	l.header.cells[0] = strings.TrimPrefix(l.header.cells[0], "# ")
-	l.rowNames = hasRowNames(l.header, width, reach)
+	l.rowNames = indexed(at)
 	for _, r := range records[at:] {
 		if l.holds(r) || r.line == l.header.line {
 			l.fit += 1 / float64(len(records)-at)
@@ -91,8 +103,27 @@ func tryLayout(sample []string, separator byte, f Format) layout {
 	return l
 }
 
-func hasRowNames(header record, width, reach int) bool {
-	return len(header.cells) == width-1 && reach == width && width > 2 && header.reach() == width-1
+func (r record) names(expected []string) bool {
+	keys := map[string]bool{}
+	for _, cell := range r.cells {
+		keys[feature.Key(cell)] = true
+	}
+	return len(expected) > 0 && !slices.ContainsFunc(expected, func(name string) bool { return !keys[feature.Key(name)] })
+}
+
+// hasRowNames reports whether every row has one cell more than the header, and that is an
+// index: all different, and quoted or counting upwards. Any other extra cell is a mistake.
+func hasRowNames(sample []string, header record, body []record, width int) bool {
+	seen, last := map[string]bool{}, -1
+	for _, r := range body {
+		index, err := strconv.Atoi(r.cells[0])
+		quoted := strings.HasPrefix(sample[r.line-1], `"`)
+		if len(r.cells) != width || seen[r.cells[0]] || !quoted && (err != nil || index <= last || len(body) < 3) {
+			return false
+		}
+		seen[r.cells[0]], last = true, index
+	}
+	return len(header.cells) == width-1 && header.reach() == width-1 && slices.ContainsFunc(body, func(r record) bool { return r.reach() == width })
 }
 
 // holds reports whether a record has a cell for every name, and nothing past the header's end.
@@ -124,7 +155,7 @@ func usualWidth(records []record, single bool) (width, reach int) {
 
 // findHeader passes over titles to the record with names above the columns of numbers.
 // If there is none, it returns the first full record, and whether that will do.
-func findHeader(records []record, width, reach int, none bool) (at int, found bool) {
+func findHeader(records []record, width, reach int, none bool, indexed func(int) bool) (at int, found bool) {
 	numbers, texts := make([]int, width), make([]int, width)
 	for _, r := range records {
 		for j := 0; j < width && len(r.cells) == width; j++ {
@@ -139,7 +170,7 @@ func findHeader(records []record, width, reach int, none bool) (at int, found bo
 	var firstNamed, firstValued int
 	for i, r := range records {
 		cells := r.cells
-		if hasRowNames(r, width, reach) {
+		if indexed(i) {
 			cells = append([]string{""}, cells...)
 		}
 		var filled, named, valued int
@@ -149,7 +180,7 @@ func findHeader(records []record, width, reach int, none bool) (at int, found bo
 			}
 			if numbers[j] > 0 && numbers[j] >= texts[j] && isNumber(cell) {
 				valued++
-			} else if numbers[j] > 0 && numbers[j] >= texts[j] && cell != "" {
+			} else if numbers[j] > 0 && numbers[j] >= texts[j] && !isMissing(cell) {
 				named++
 			}
 		}

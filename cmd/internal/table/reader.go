@@ -31,6 +31,8 @@ type Format struct {
 	DateOrder  string // "dmy", "mdy" or "ymd"
 	HeaderLine int
 	NoHeader   bool // name the columns v1, v2, …
+	// Expected are names that the header is likely to have.
+	Expected []string
 }
 
 // A Reader reads one table.
@@ -40,12 +42,13 @@ type Reader struct {
 	// Notes tell of what was assumed or left out.
 	Notes []string
 
-	format Format
-	layout layout
-	lines  *lineReader
-	record record
-	held   bool  // record is read, but not yet used
-	gap    []int // lines of the empty rows before it
+	format      Format
+	layout      layout
+	lines       *lineReader
+	record      record
+	held        bool  // record is read, but not yet used
+	gap         []int // lines of the empty rows before it
+	toldOfQuote bool
 	// marks holds a line that shows each decimal mark to be in use.
 	marks map[shape]int
 }
@@ -93,6 +96,7 @@ func Open(source io.Reader, f Format) (*Reader, error) {
 	r.lines.replay, r.lines.number = sample[header.line-1:], header.line-1
 	if r.layout.rowNames {
 		r.Names = []string{""}
+		r.note("the rows have one cell more than the header; their first is taken as a row index, and left out")
 	}
 	for j, name := range header.cells {
 		if f.NoHeader {
@@ -179,5 +183,32 @@ func (r *Reader) next(keepEmpty bool) (cells []string, line int, err error) {
 		return nil, 0, fmt.Errorf("line %d has %s, but the header on line %d has %d%s",
 			r.record.line, plural(len(r.record.cells), "cell"), r.layout.header.line, len(r.Names), hint)
 	}
-	return r.record.cells, r.record.line, nil
+	return r.record.cells, r.record.line, r.vetRecord()
+}
+
+// vetRecord looks for the traces of a stray quote, and of a number split at its comma.
+func (r *Reader) vetRecord() error {
+	cells, last := r.record.cells, len(r.Names)
+	for last > 0 && r.Names[last-1] == "" {
+		last--
+	}
+	for j := last; j < len(cells); j++ {
+		if isNumber(cells[j]) {
+			return fmt.Errorf("line %d has the number %s in column %d, past the last name: name that column, or put quotes around a value with a comma in it",
+				r.record.line, clip(cells[j], 40), j+1)
+		}
+	}
+	if r.lines.number == r.record.line || r.toldOfQuote || last < 2 {
+		return nil
+	}
+	for _, cell := range cells {
+		_, rest, _ := strings.Cut(cell, "\n")
+		for line := range strings.Lines(rest) {
+			if r.toldOfQuote = strings.Count(line, string(r.layout.separator)) >= last-1 && r.layout.separator != blanks; r.toldOfQuote {
+				r.note("lines %d to %d are read as one row, because a quote spans them; if that quote is a stray one, rows are lost", r.record.line, r.lines.number)
+				return nil
+			}
+		}
+	}
+	return nil
 }

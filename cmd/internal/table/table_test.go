@@ -186,6 +186,35 @@ func TestGuessesAreTold(t *testing.T) {
 	}
 }
 
+func TestSuspectColumnsAndQuotesAreTold(t *testing.T) {
+	for text, want := range map[string]string{
+		"y,x,c\n1,2,\"big\n3,4,a\n5,6,17\"\n7,8,b\n":                            "lines 2 to 4 are read as one row",
+		"y,x,c\n1,2,late\n3,4,\n5,6,\n7,8,\n":                                   `"c" is mostly empty`,
+		"y,x,id\n1,2,11\n3,4,12\n5,6,A3\n7,8,14\n9,1,15\n":                      `"id" has 5 different values`,
+		"y,x\n" + strings.Repeat("1,1 kg\n2,2 kg\n3,3 kg\n4,4 kg\n5,5 kg\n", 2): `is read as 5 categories`,
+	} {
+		if _, notes, err := train(text, Format{}, Request{}); err != nil || !strings.Contains(strings.Join(notes, ""), want) {
+			t.Errorf("%q gave %q, %v; want %q", text, notes, err, want)
+		}
+	}
+}
+
+func TestExpectedNamesFindTheHeaderAndExtraCellsAreNoIndex(t *testing.T) {
+	for text, want := range map[string]string{
+		"city\nNew York\nSan Jose\nParis\n": "[New York]", "Title\ncity\nRome\n": "[Rome]", "\"city\"\n\"1\" 3.5\n\"2\" 4.5\n": "[1 3.5]",
+		"My sales\ncity z\n1 2\n": "[1 2]", "city,z\n\nNA,NA\n1,2\n": "[NA NA]", "city,z\n1,2,0\n": "line 2 has 3 cells", "city,z\n5,5,1\n2,25,7\n3,5,2\n": "line 2 has 3 cells",
+	} {
+		r, err := Open(strings.NewReader(text), Format{Expected: []string{"city"}})
+		var cells []string
+		if err == nil {
+			cells, _, err = r.next(false)
+		}
+		if got := fmt.Sprint(cells, err); !strings.Contains(got, want) {
+			t.Errorf("%q gave %s, want %s", text, got, want)
+		}
+	}
+}
+
 func TestAmbiguityIsNamedAndAFlagSettlesIt(t *testing.T) {
 	for _, c := range []struct {
 		text, want string
@@ -195,6 +224,8 @@ func TestAmbiguityIsNamedAndAFlagSettlesIt(t *testing.T) {
 		{"y;x\n1;1.200\n2;3.400\n", `line 2, column "x": 1.200 could be 1.2 or 1200: say which with --decimal`, Format{Decimal: ','}, []float64{1200, 3400}},
 		{"y\tx\n1\t5\n2\t3,400\n", "line 3, column \"x\": 3,400 could be", Format{Decimal: ','}, []float64{5, 3.4}},
 		{"y,x\n1,01/01/2024\n2,02/01/2024\n", `line 3, column "x": "02/01/2024" could have the day or the month first: say which with --date-order`, Format{DateOrder: "mdy"}, []float64{0, 31}},
+		{"y,x\n1,24-01-01\n2,24-01-03\n", "could have the year", Format{DateOrder: "ymd"}, []float64{0, 2}},
+		{"Sales,Europe\ny,x\n1,5\n2,6\n", `line 2, column "Sales"`, Format{Expected: []string{"Y"}}, []float64{5, 6}},
 		{"1,5\n2,6\n", "--no-header", Format{NoHeader: true}, []float64{5, 6}},
 		{"Sales,Europe\ny,x\n1,5\n2,6\n", `line 2, column "Sales"`, Format{HeaderLine: 2}, []float64{5, 6}},
 	} {
@@ -241,6 +272,8 @@ func TestBadTablesAreNamed(t *testing.T) {
 		{csv, Request{Features: []string{"price"}}, "is the target"},
 		{"y,c\n" + codes.String(), Request{Categorical: []string{"c"}}, "2001 categories, above the limit"},
 		{"y,c\n" + codes.String(), Request{MaxBytes: 1 << 16}, "raise --max-memory"},
+		{"y,x,\n1,2,\n1,5,2\n", Request{}, "line 3 has the number 2 in column 3"},
+		{"y,x\n1,?\n2,?\n3,?\n4,?\n5,1\n6,2\n7,3\n", Request{}, `line 2, column "x": "?" is not`},
 		{"", Request{}, "empty"}, {"y,x\n", Request{}, "no rows"}, {"PK\x03\x04junk", Request{}, "save the sheet as CSV"}, {"y,x\n1,\x002\n", Request{}, "line 2 holds binary"},
 		{gzipped(csv)[:80], Request{}, "cut short"},
 		{strings.Repeat("x", maxLineBytes+1), Request{}, "line 1 is longer than the limit"},

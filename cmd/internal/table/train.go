@@ -149,7 +149,7 @@ func (r *Reader) Train(ctx context.Context, q Request) (*Training, error) {
 func (r *Reader) readAll(ctx context.Context, b *block, maxBytes int64) error {
 	var nameless []int
 	for j, name := range r.Names {
-		if name == "" {
+		if name == "" && (j > 0 || !r.layout.rowNames) {
 			nameless = append(nameless, j)
 		}
 	}
@@ -251,7 +251,7 @@ func assemble(special [3]*variable, features []*variable, rows, lines []int, max
 		return nil, fmt.Errorf("the columns make %d features, above the limit of %d: --drop some with many categories", width, maxColumns)
 	}
 	if need := 8 * int64(len(rows)) * int64(width); maxBytes > 0 && need > maxBytes {
-		return nil, fmt.Errorf("%d rows of %d features need %d MB of memory, above the %d MB allowed: --drop columns with many categories, or raise --max-memory", len(rows), width, need>>20, maxBytes>>20)
+		return nil, fmt.Errorf("%d rows of %d features need %d MB of memory, more than is allowed: --drop columns with many categories, or raise --max-memory", len(rows), width, need>>20+1)
 	}
 	t.X = linalg.New(len(rows), width)
 	if weights != nil {
