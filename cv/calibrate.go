@@ -3,8 +3,6 @@ package cv
 import (
 	"context"
 	"math"
-
-	"github.com/kere-go/kere/path"
 )
 
 const (
@@ -56,6 +54,8 @@ func (f *fitter) calibrate(ctx context.Context) error {
 		}
 		if c.shortfall = p != 0.5 && (c.level-0.5)*math.Copysign(1, p-0.5) >= nearMiddle; !c.shortfall {
 			f.warn("quantile %v: no shortfall, because its level %.3g is too near the middle for the identity that gives one", p, c.level)
+		} else if excess := logit(c.best.balance) - logit(c.level); math.Copysign(1, 0.5-p)*excess > math.Log(2.5) {
+			f.warn("quantile %v: the shortfall is too mild: held-out rows lie %.2g times as far beyond the curve as its level implies; more rows would help", p, math.Exp(math.Abs(excess)))
 		}
 		f.meter.set(float64(k+1) / float64(len(f.Quantiles)))
 	}
@@ -65,11 +65,11 @@ func (f *fitter) calibrate(ctx context.Context) error {
 // findLevel takes secant steps in logits, where coverage is nearly linear in the level,
 // and keeps the closest trial. Coverage is a step function, so it bisects if they misbehave.
 func (f *fitter) findLevel(ctx context.Context, c *curve, rows, closeEnough float64) error {
-	const limit = 16 // a level of 1e-7
+	limit := math.Log(1e3 * rows) // beyond that, one row outweighs all the others a thousandfold
 	miss := func(t *trial) float64 {
 		return logit(min(max(t.Below, 0.25/rows), 1-0.25/rows)) - logit(c.probability)
 	}
-	lo, hi, slope, last := -float64(limit), float64(limit), 0.7, c.best
+	lo, hi, slope, last := -limit, limit, 0.7, c.best
 	for step := 0; step < calibrationSteps && math.Abs(c.best.Below-c.probability) > closeEnough; step++ {
 		at := logit(last.level)
 		if last.Below < c.probability {
@@ -86,8 +86,7 @@ func (f *fitter) findLevel(ctx context.Context, c *curve, rows, closeEnough floa
 			return err
 		}
 		if !t.Converged {
-			s := t.solutions[0]
-			return path.NotConverged{Level: t.level, Lambda: t.Lambda, Gap: s.Gap, Iterations: s.Iterations}
+			break // the closest so far stands, and the caller warns of its miss
 		}
 		slope, last = min(max((miss(t)-miss(last))/(next-at), 0.2), 2), t
 		if math.Abs(t.Below-c.probability) < math.Abs(c.best.Below-c.probability) {

@@ -55,6 +55,15 @@ func TestQuantilesAndShortfallsMatchTheTruth(t *testing.T) {
 	}
 }
 
+func TestCalibrationSurvivesNoiselessData(t *testing.T) {
+	for seed := range uint64(4) {
+		x, y := draw(seed, 60, 1, 0, wave)
+		if r := mustFit(t, x, y, Options{Quantiles: []float64{0.05, 0.95}}); len(r.Warnings) == 0 {
+			t.Errorf("seed %d gave no warning", seed)
+		}
+	}
+}
+
 func TestCalibrationWarnsAndKeepsToItsOutputs(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	x, y := draw(1, 300, 1, 0, func(x []float64) float64 { return wave(x) + rng.ExpFloat64()/4 })

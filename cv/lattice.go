@@ -74,8 +74,8 @@ func newLattice(scales path.Scales, kernel kernelmat.Kernel, rows int, o Options
 		}
 	}
 	switch {
-	case o.Unpenalised: // a penalty below the rounding error of the data's own curvature
-		l.lambda = listAxis([]float64{1e-14 * scales.Lambda * float64(rows)})
+	case o.Unpenalised: // a penalty that is nothing beside the data's own curvature
+		l.lambda = listAxis([]float64{1e-13 * scales.Lambda * float64(rows)})
 	case o.listsLambdas():
 		if len(o.Lambdas.List) == 0 && o.Lambdas.Count == 0 {
 			o.Lambdas.Count = 20

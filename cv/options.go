@@ -91,7 +91,7 @@ func (o Options) resolved() (Options, error) {
 		return o, errors.New("an unpenalised fit is linear, and takes no other kernel and no lambda")
 	}
 	if o.Unpenalised {
-		o.Kernel.Kind = kernelmat.Linear
+		o.Kernel.Kind, o.NoScale = kernelmat.Linear, false // scaling does not change that fit
 	}
 	if o.Kernel.Sigma2 != 0 {
 		o.Sigma2s = []float64{o.Kernel.Sigma2}

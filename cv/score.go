@@ -56,6 +56,7 @@ func newJudge(sample *path.Sample, y, weights []float64, folds []fold, whole boo
 type trial struct {
 	Cell
 	level     float64
+	balance   float64       // the level of which the curve is the held-out rows' expectile
 	effort    float64       // the most iterations of a fold, over what the level alone explains
 	solutions []mm.Solution // on entry to run, optional starts
 }
@@ -117,6 +118,14 @@ func (j *judge) score(t *trial) {
 			t.effort = max(t.effort, float64(s.Iterations)*2*math.Sqrt(t.level*(1-t.level)))
 		}
 	}
+	var under, all float64
+	for k, f := range j.folds {
+		for _, i := range f.held {
+			r := j.weights[i] * (j.y[i] - t.solutions[k].Fitted[i])
+			under, all = under+max(-r, 0), all+math.Abs(r)
+		}
+	}
+	t.balance = under / all
 	t.Loss, t.SE, t.Below = j.heldOut(t.level, func(fold, row int) float64 { return t.solutions[fold].Fitted[row] })
 }
 

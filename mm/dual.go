@@ -166,7 +166,7 @@ func (d *Dual) solveBatch(ctx context.Context, space *dualSpace, columns []*colu
 	vectors, in, out := top(&space.vectors, 4*len(columns), n), top(&space.in, len(columns), size), top(&space.out, len(columns), size)
 	for i, c := range columns {
 		c.gradient, c.step, c.direction = vectors.Row(4*i), vectors.Row(4*i+1), vectors.Row(4*i+2)
-		if c.dualState = (dualState{byRow: vectors.Row(4*i + 3), loading: true, checkedGap: math.Inf(1)}); c.Start != nil {
+		if c.dualState = (dualState{byRow: vectors.Row(4*i + 3), loading: true, checkedGap: math.Inf(1)}); c.Start != nil && d.splits[c.Split].varies {
 			warm = true
 			copy(c.Coef, c.Start.Coef)
 		}

@@ -85,6 +85,7 @@ func CheckData(y, weights []float64) error {
 type split struct {
 	weights, y  []float64
 	total, mean float64
+	varies      bool // if not, zero is the solution, and no start can be as exact
 }
 
 func newSplit(y, weights []float64) split {
@@ -103,6 +104,7 @@ func newSplit(y, weights []float64) split {
 	}
 	for i, v := range y {
 		s.y[i] = v - s.mean
+		s.varies = s.varies || s.y[i] != 0 && s.weights[i] > 0
 	}
 	return s
 }

@@ -89,7 +89,7 @@ func (p *Primal) solveBatch(ctx context.Context, problems []Problem, solutions [
 		c := newColumn(problem, &solutions[i])
 		c.gradient, c.step, c.direction = vectors.Row(3*i), vectors.Row(3*i+1), vectors.Row(3*i+2)
 		c.slow = p.Plain
-		if columns[i] = c; problem.Start != nil {
+		if columns[i] = c; problem.Start != nil && p.varies {
 			warm = true
 			copy(c.direction, problem.Start.Coef)
 			c.direction[k] = problem.Start.Intercept - p.mean + linalg.Dot(p.means, problem.Start.Coef)

@@ -80,8 +80,8 @@ func (o Options) Check() error {
 
 // CheckLambda returns an error unless the penalty is positive and finite.
 func CheckLambda(lambda float64) error {
-	if !(lambda >= 1e-200 && lambda <= 1e200) {
-		return fmt.Errorf("lambda is %v; it must be positive and finite (1e-200 to 1e200)", lambda)
+	if !(lambda >= 1e-100 && lambda <= 1e100) {
+		return fmt.Errorf("lambda is %v; it must be positive and finite (1e-100 to 1e100)", lambda)
 	}
 	return nil
 }

@@ -77,6 +77,11 @@ func (s *Sample) chooseLandmarks(ctx context.Context, sigma2 float64) (*landmark
 	if err := factor.Grow(ctx, s.plan.landmarks); err != nil {
 		return nil, err
 	}
+	if len(factor.Pivots) == 0 { // a zero diagonal must mean a zero matrix
+		row := linalg.New(1, pool.Rows)
+		basis.Cross(row, pool.View(0, 0, 1, pool.Cols))
+		factor.Indefinite = factor.Indefinite || linalg.Dot(row.Data, weights) != 0
+	}
 	if factor.Indefinite {
 		return nil, fmt.Errorf("the %s kernel is indefinite on this data, which landmarks cannot fit: choose another kernel, or an exact fit (--landmarks 0)", s.kernel.Kind)
 	}
@@ -114,11 +119,7 @@ func (s *Sample) chooseLandmarks(ctx context.Context, sigma2 float64) (*landmark
 	return l, err
 }
 
-func (s *Sample) landmarkRoute(ctx context.Context, sigma2 float64, weights []float64) (*primalRoute, error) {
-	l, err := s.landmarksAt(ctx, sigma2)
-	if err != nil {
-		return nil, err
-	}
+func (s *Sample) landmarkRoute(ctx context.Context, l *landmarkBasis, weights []float64) (route *primalRoute, err error) {
 	spec := l.spectrum
 	if s.solver.Method == MethodMM {
 		// On an estimate, the unaccelerated algorithm's steps need not descend.

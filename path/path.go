@@ -157,7 +157,7 @@ func (sys *System) newPath(levels, lambdas []float64, solutions [][]mm.Solution,
 	s := sys.sample
 	p = new(Path)
 	if s.plan.landmarks > 0 {
-		p.LandmarkRows = s.recent[0].indices
+		p.LandmarkRows = sys.landmarks.indices
 	}
 	var curves []Curve
 	unconverged := 0

@@ -231,6 +231,49 @@ func TestStreamedLandmarksMatchTheExactFit(t *testing.T) {
 	}
 }
 
+func TestSystemsCanShareASample(t *testing.T) {
+	x, y := sampleData(9, 60, 2)
+	for _, solver := range []Solver{{}, {Method: MethodMM}, {Landmarks: 15}} {
+		s, err := NewSample(x, y, Options{Solver: solver})
+		check(t, err)
+		a, problem := s.System(append([]float64{0, 0}, s.weights[2:]...)), []mm.Problem{{Level: 0.7, Lambda: 0.1}}
+		first, err := a.Solve(t.Context(), 1, problem, mm.Options{})
+		check(t, err)
+		_, err = s.System().Solve(t.Context(), 10, problem, mm.Options{})
+		check(t, err)
+		again, err := a.Solve(t.Context(), 1, problem, mm.Options{})
+		check(t, err)
+		spec, err := a.Spec([]Curve{a.Curve(problem[0], again[0])})
+		check(t, err)
+		m, err := NewModel(spec)
+		check(t, err)
+		predicted, err := m.Predict(x)
+		check(t, err)
+		assertSame(t, "solved again", again[0].Fitted, first[0].Fitted, 1e-6)
+		assertSame(t, "the model", predicted.Data, first[0].Fitted, 1e-6)
+	}
+}
+
+func TestAPenaltyBelowRoundingErrorIsNoSilentFit(t *testing.T) {
+	x, y := sampleData(10, 50, 2)
+	o := one(0.5, 1e-12)
+	o.Kernel.Kind = kernelmat.Linear
+	if p, err := Fit(t.Context(), x, y, o); err != nil || len(p.Warnings) != 1 {
+		t.Errorf("got %+v, %v", p, err)
+	}
+	x.Set(0, 1, 1e9)
+	o.NoScale, o.Lambdas.List = true, []float64{0.01}
+	_, err := Fit(t.Context(), x, y, o)
+	wantError(t, err, "lost in the rounding error")
+}
+
+func TestOneRowHasAPath(t *testing.T) {
+	p, err := Fit(t.Context(), linalg.New(1, 1), []float64{0.7}, Options{Levels: []float64{0.9}})
+	if check(t, err); p.Points[98].Intercept != 0.7 || len(p.Warnings) > 0 {
+		t.Errorf("got %+v, %q", p.Points[98], p.Warnings)
+	}
+}
+
 func TestMemoryIsPlannedFirst(t *testing.T) {
 	x, y := linalg.New(9000, 2), make([]float64, 9000)
 	plan := func(landmarks int, megabytes int64) (int, error) {

@@ -28,6 +28,7 @@ type Sample struct {
 	solver     Solver
 	seed       uint64
 	plan       plan
+	blurred    float64             // the largest λ solved that was near the rounding error of K
 	dropped    map[float64]float64 // by σ², the share of K's spectrum that was negative
 
 	exact  *exactKernel
@@ -220,6 +221,9 @@ func (s *Sample) Warnings(curves []Curve) []string {
 	if worst > 0 {
 		list = append(list, fmt.Sprintf("the %s kernel is indefinite on this data: its negative eigenvalues, %.3g%% of the spectrum's size, were dropped",
 			s.kernel.Kind, 100*worst))
+	}
+	if s.blurred > 0 {
+		list = append(list, fmt.Sprintf("lambda %.3g is near the rounding error of the kernel matrix, so the fit may miss fine detail: standardise the features, or raise lambda", s.blurred))
 	}
 	return list
 }

@@ -106,16 +106,19 @@ func (s Spec) check() error {
 
 func (s Spec) checkCurve(i int) error {
 	c := s.Curves[i]
-	// place orders the curves: by role, then by level or probability.
-	place := func(c Curve) float64 {
-		return map[Role]float64{RoleExpectile: c.Level, RoleQuantile: 1 + c.Probability, RoleMean: 3}[c.Role]
+	role := func(c Curve) int { return slices.Index([]Role{RoleExpectile, RoleQuantile, RoleMean}, c.Role) }
+	follows := func(before Curve) bool {
+		if role(c) != role(before) {
+			return role(c) > role(before)
+		}
+		return c.Role == RoleExpectile && c.Level > before.Level || c.Role == RoleQuantile && c.Probability > before.Probability
 	}
 	switch {
 	case mm.CheckLevel(c.Level) != nil:
 		return mm.CheckLevel(c.Level)
-	case place(c) == 0:
+	case role(c) < 0:
 		return fmt.Errorf("unknown role %q", c.Role)
-	case i > 0 && !(place(c) > place(s.Curves[i-1])):
+	case i > 0 && !follows(s.Curves[i-1]):
 		return errors.New("it repeats the one before, or is out of order")
 	case i == 0 && c.Role == RoleMean:
 		return errors.New("a mean alone gives no output")

@@ -22,11 +22,13 @@ type System struct {
 	compact   bool
 	constants map[float64]float64 // the sample expectile, by level
 
-	sigma2  float64
-	ready   bool
-	dual    *dualRoute
-	useDual bool
-	primals []*primalRoute // by split, made on first use
+	sigma2    float64
+	ready     bool
+	basis     *kernelmat.Basis // of the exact kernel that the routes were made for
+	landmarks *landmarkBasis   // that they were made for
+	dual      *dualRoute
+	useDual   bool
+	primals   []*primalRoute // by split, made on first use
 }
 
 // System returns a system whose problems choose among the splits. Each split is the
@@ -57,6 +59,9 @@ func (sys *System) Solve(ctx context.Context, sigma2 float64, problems []mm.Prob
 	if err := sys.prepare(ctx, sigma2); err != nil {
 		return nil, err
 	}
+	if err := sys.checkResolution(problems, o); err != nil {
+		return nil, err
+	}
 	if !sys.useDual {
 		return sys.solvePrimal(ctx, problems, o)
 	}
@@ -74,6 +79,21 @@ func (sys *System) Solve(ctx context.Context, sigma2 float64, problems []mm.Prob
 		return solutions, err
 	}
 	return solutions, sys.rescue(ctx, problems, solutions, o)
+}
+
+// checkResolution vets the penalties of final fits. Rounding error hides the eigenvalues
+// of K below about 1e-14 of its trace, and a smaller λ would have let them count.
+func (sys *System) checkResolution(problems []mm.Problem, o mm.Options) error {
+	s := sys.sample
+	for _, p := range problems {
+		if s.exact == nil || o.Rough || p.Lambda >= 5e-14*s.exact.trace {
+			continue
+		}
+		if s.blurred = max(s.blurred, p.Lambda); p.Lambda < 1e-17*s.exact.trace {
+			return fmt.Errorf("lambda %.3g is lost in the rounding error of the kernel matrix, whose trace is %.3g: standardise the features, or raise lambda", p.Lambda, s.exact.trace)
+		}
+	}
+	return nil
 }
 
 // expect readies one decomposition for many problems at a bandwidth: a low-rank one,
@@ -98,19 +118,25 @@ const looseTol = 1e-6
 
 func (sys *System) prepare(ctx context.Context, sigma2 float64) error {
 	s := sys.sample
-	changed := !sys.ready || sys.sigma2 != sigma2
+	// Another system on the sample may have replaced its kernel meanwhile.
+	changed := !sys.ready || sys.sigma2 != sigma2 || s.exact != nil && s.exact.basis != sys.basis
 	if changed {
 		sys.sigma2, sys.ready, sys.primals = sigma2, false, make([]*primalRoute, len(sys.splits))
 	}
 	if s.plan.landmarks > 0 {
-		sys.ready = true
-		return nil
+		var err error
+		if changed {
+			sys.landmarks = nil // so that its memory can go first
+			sys.landmarks, err = s.landmarksAt(ctx, sigma2)
+		}
+		sys.ready = err == nil
+		return err
 	}
 	e, err := s.exactAt(sigma2)
 	if err != nil || !changed {
 		return err
 	}
-	sys.useDual = !s.plan.fullEigen
+	sys.basis, sys.useDual = e.basis, !s.plan.fullEigen
 	if s.plan.fullEigen && s.solver.Method != MethodMM {
 		if err := e.fill(ctx); err != nil {
 			return err
@@ -188,7 +214,7 @@ func (sys *System) solvePrimal(ctx context.Context, problems []mm.Problem, o mm.
 		}
 		var err error
 		if sys.primals[split] == nil && s.plan.landmarks > 0 {
-			sys.primals[split], err = s.landmarkRoute(ctx, sys.sigma2, weights)
+			sys.primals[split], err = s.landmarkRoute(ctx, sys.landmarks, weights)
 		} else if sys.primals[split] == nil {
 			sys.primals[split], err = s.eigenRoute(ctx, weights)
 		}
@@ -235,7 +261,7 @@ func (sys *System) Spec(curves []Curve) (Spec, error) {
 	spec.Kernel.Sigma2 = 0
 	var support linalg.Matrix
 	if s.plan.landmarks > 0 {
-		support = s.recent[0].rows
+		support = sys.landmarks.rows
 		spec.Landmarks = support.Rows
 	} else {
 		support = s.exact.distinct
