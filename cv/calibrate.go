@@ -25,7 +25,7 @@ func gaussianLevel(p float64) float64 {
 
 func logit(p float64) float64 { return math.Log(p / (1 - p)) }
 
-// calibrate moves each quantile's level, at its tuned σ² and λ, until the asked share
+// calibrate moves each quantile's level, at its tuned σ², until the asked share
 // of the held-out rows falls below the curve.
 func (f *fitter) calibrate(ctx context.Context) error {
 	if len(f.Quantiles) == 0 {
@@ -55,7 +55,7 @@ func (f *fitter) calibrate(ctx context.Context) error {
 		if c.shortfall = p != 0.5 && (c.level-0.5)*math.Copysign(1, p-0.5) >= nearMiddle; !c.shortfall {
 			f.warn("quantile %v: no shortfall, because its level %.3g is too near the middle for the identity that gives one", p, c.level)
 		} else if excess := logit(c.best.balance) - logit(c.level); math.Copysign(1, 0.5-p)*excess > math.Log(2.5) {
-			f.warn("quantile %v: the shortfall is too mild: held-out rows lie %.2g times as far beyond the curve as its level implies; more rows would help", p, math.Exp(math.Abs(excess)))
+			f.warn("quantile %v: the shortfall is too mild: held-out rows lie %.0f times as far beyond the curve as its level implies; more rows would help", p, math.Exp(math.Abs(excess)))
 		}
 		f.meter.set(float64(k+1) / float64(len(f.Quantiles)))
 	}
@@ -69,6 +69,7 @@ func (f *fitter) findLevel(ctx context.Context, c *curve, rows, closeEnough floa
 	miss := func(t *trial) float64 {
 		return logit(min(max(t.Below, 0.25/rows), 1-0.25/rows)) - logit(c.probability)
 	}
+	start := logit(c.level)
 	lo, hi, slope, last := -limit, limit, 0.7, c.best
 	for step := 0; step < calibrationSteps && math.Abs(c.best.Below-c.probability) > closeEnough; step++ {
 		at := logit(last.level)
@@ -81,17 +82,39 @@ func (f *fitter) findLevel(ctx context.Context, c *curve, rows, closeEnough floa
 		if !(next > lo && next < hi) {
 			next = (lo + hi) / 2
 		}
-		t := &trial{Cell: Cell{Lambda: last.Lambda}, level: 1 / (1 + math.Exp(-next)), solutions: last.solutions}
-		if err := f.judge.run(ctx, last.Sigma2, calibrationTol, []*trial{t}); err != nil {
+		t, err := f.tryLevel(ctx, last, 1/(1+math.Exp(-next)), math.Abs(next-start) > 1 && f.lattice.lambda.list == nil)
+		if err != nil {
 			return err
 		}
 		if !t.Converged {
 			break // the closest so far stands, and the caller warns of its miss
 		}
-		slope, last = min(max((miss(t)-miss(last))/(next-at), 0.2), 2), t
+		if t.Lambda == last.Lambda {
+			slope = min(max((miss(t)-miss(last))/(next-at), 0.2), 2)
+		} else {
+			lo, hi = -limit, limit
+		}
+		last = t
 		if math.Abs(t.Below-c.probability) < math.Abs(c.best.Below-c.probability) {
 			c.best, c.level = t, t.level
 		}
 	}
 	return nil
+}
+
+// tryLevel scores a level from the trial before. Far from the level that λ was tuned for,
+// a curve can be much too rough, so with retune set it raises λ for as long as that pays.
+func (f *fitter) tryLevel(ctx context.Context, from *trial, level float64, retune bool) (best *trial, err error) {
+	for lambda := from.Lambda; ; lambda *= math.Sqrt(10) {
+		t := &trial{Cell: Cell{Lambda: lambda}, level: level, solutions: from.solutions}
+		if err := f.judge.run(ctx, from.Sigma2, calibrationTol, []*trial{t}); err != nil {
+			return nil, err
+		}
+		if best != nil && !(t.rank() < 0.95*best.rank()) {
+			return best, nil
+		}
+		if best, from = t, t; !retune {
+			return best, nil
+		}
+	}
 }

@@ -62,7 +62,7 @@ func Fit(ctx context.Context, x linalg.Matrix, y []float64, o Options) (*Result,
 		return nil, err
 	}
 	kernel, _ := o.Kernel.Resolve(x.Cols) // NewSample has checked it
-	if f.lattice, err = newLattice(scales, kernel, len(y), o); err != nil {
+	if f.lattice, err = newLattice(scales, kernel, len(y), x.Cols, f.Options); err != nil {
 		return nil, err
 	}
 	if f.lattice.single() && len(o.Quantiles) == 0 {

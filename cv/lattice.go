@@ -50,7 +50,7 @@ type lattice struct {
 	narrowest      int // the σ² index that just reaches a row's nearest neighbour
 }
 
-func newLattice(scales path.Scales, kernel kernelmat.Kernel, rows int, o Options) (lattice, error) {
+func newLattice(scales path.Scales, kernel kernelmat.Kernel, rows, features int, o Options) (lattice, error) {
 	l := lattice{
 		sigma2: axis{unit: scales.Typical, base: 2, perBase: 1},
 		lambda: axis{unit: scales.Lambda, base: 10, perBase: 2, lo: -18},
@@ -75,7 +75,11 @@ func newLattice(scales path.Scales, kernel kernelmat.Kernel, rows int, o Options
 	}
 	switch {
 	case o.Unpenalised: // a penalty that is nothing beside the data's own curvature
-		l.lambda = listAxis([]float64{1e-13 * scales.Lambda * float64(rows)})
+		trace := 0.0 // of the kernel matrix of standardised features
+		for _, v := range o.Weights {
+			trace += v * float64(features)
+		}
+		l.lambda = listAxis([]float64{1e-13 * trace})
 	case o.listsLambdas():
 		if len(o.Lambdas.List) == 0 && o.Lambdas.Count == 0 {
 			o.Lambdas.Count = 20
