@@ -109,7 +109,4 @@ func TestStudyAveragesItsRuns(t *testing.T) {
 	if want := (Row{"x", "s", 0.5, 2, math.Sqrt(1.0 / 3), 7}); err != nil || rows[0] != want || seen != 1 {
 		t.Errorf("got %v, %v, progress %v", rows, err, seen)
 	}
-	if got := Exponent([]float64{10, 20, 40, 80}, []float64{3, 24, 0, 1536}); math.Abs(got-3) > 1e-12 {
-		t.Errorf("a cubic has exponent %v", got)
-	}
 }

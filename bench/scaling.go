@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"runtime"
 	"slices"
 	"time"
@@ -63,19 +62,6 @@ func ProfileFit(ctx context.Context, rows, runs int, seed uint64) (Profile, erro
 	}
 	slices.SortFunc(profiles, func(a, b Profile) int { return cmp.Compare(a.Total, b.Total) })
 	return profiles[len(profiles)/2], nil
-}
-
-// Exponent returns the slope of log y on log n, by least squares over the positive y.
-// It is NaN if there are fewer than two.
-func Exponent(n, y []float64) float64 {
-	var count, sx, sy, sxx, sxy float64
-	for i, v := range y {
-		if v > 0 {
-			a, b := math.Log(n[i]), math.Log(v)
-			count, sx, sy, sxx, sxy = count+1, sx+a, sy+b, sxx+a*a, sxy+a*b
-		}
-	}
-	return (count*sxy - sx*sy) / (count*sxx - sx*sx)
 }
 
 // A Scheme is one way to tune, with the time it took and the held-out loss it reached.

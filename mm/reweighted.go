@@ -2,7 +2,6 @@ package mm
 
 import (
 	"math"
-	"sync"
 
 	"github.com/kere-go/kere/linalg"
 )
@@ -22,35 +21,12 @@ func Reweighs(level float64, rank, points int) bool {
 
 type reweighSpace struct{ system, rows, sums linalg.Matrix }
 
-// reweighSpaces survives as long as the solver, where a sync.Pool might not.
-type reweighSpaces struct {
-	mu   sync.Mutex
-	free []*reweighSpace
-}
-
-func (s *reweighSpaces) get() *reweighSpace {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if len(s.free) == 0 {
-		return new(reweighSpace)
-	}
-	space := s.free[len(s.free)-1]
-	s.free = s.free[:len(s.free)-1]
-	return space
-}
-
-func (s *reweighSpaces) put(space *reweighSpace) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.free = append(s.free, space)
-}
-
 // solveReweighted overwrites t with (I + G)⁻¹t, where G is the features' centred Gram
 // matrix under the column's weights.
 func (l *lowRankRidge) solveReweighted(t []float64, c *column, s *split, points Points) {
 	const chunk = 96
-	rank, b, space := len(t), &l.bases[c.Split], l.spaces.get()
-	defer l.spaces.put(space)
+	rank, b, space := len(t), &l.bases[c.Split], <-l.spaces
+	defer func() { l.spaces <- space }()
 	system, rows, sums := top(&space.system, rank, rank), top(&space.rows, chunk, rank), top(&space.sums, 1, rank)
 	light := min(c.trust[0], c.trust[1])
 	clear(system.Data)

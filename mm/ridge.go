@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"runtime"
 	"slices"
 
 	"github.com/kere-go/kere/linalg"
@@ -24,7 +25,7 @@ type lowRankRidge struct {
 	f, ft  linalg.Matrix // F and its transpose: a product is fastest along rows
 	trace  float64       // of the Gram matrix
 	bases  []ridgeBasis
-	spaces reweighSpaces
+	spaces chan *reweighSpace // one a thread
 }
 
 type ridgeBasis struct {
@@ -52,6 +53,12 @@ func (l *lowRankRidge) prepare(ctx context.Context, a LowRank, points Points, sp
 	AddWeightedGram(ctx, all, a.F, union)
 	l.f, l.bases = a.F, make([]ridgeBasis, len(splits))
 	l.ft = a.F.Transposed()
+	if l.spaces == nil {
+		l.spaces = make(chan *reweighSpace, runtime.GOMAXPROCS(0))
+		for range cap(l.spaces) {
+			l.spaces <- new(reweighSpace)
+		}
+	}
 	l.trace = 0
 	for i := range all.Rows {
 		l.trace += all.At(i, i)

@@ -61,3 +61,9 @@ func TestScalingListsEveryStage(t *testing.T) {
 		t.Errorf("the stages are %s", got)
 	}
 }
+
+func TestExponentOfACubic(t *testing.T) {
+	if got := exponent([]float64{10, 20, 40, 80}, []float64{3, 24, 0, 1536}); math.Abs(got-3) > 1e-12 {
+		t.Errorf("got %v", got)
+	}
+}

@@ -143,7 +143,7 @@ func (s *scaling) print(w io.Writer) {
 		if t.corner != "GFLOP/s" {
 			rows[0] = append(rows[0], "exponent")
 			for k, m := range t.measures {
-				rows[k+1] = append(rows[k+1], number("%.2f", bench.Exponent(s.sizes, s.values(m))))
+				rows[k+1] = append(rows[k+1], number("%.2f", exponent(s.sizes, s.values(m))))
 			}
 		}
 		fmt.Fprintln(w)
@@ -197,4 +197,17 @@ func (s *scaling) chart() report.Chart {
 		chart.Series = append(chart.Series, literal)
 	}
 	return chart
+}
+
+// exponent returns the slope of log y on log n, by least squares over the positive y.
+// It is NaN if there are fewer than two.
+func exponent(n, y []float64) float64 {
+	var count, sx, sy, sxx, sxy float64
+	for i, v := range y {
+		if v > 0 {
+			a, b := math.Log(n[i]), math.Log(v)
+			count, sx, sy, sxx, sxy = count+1, sx+a, sy+b, sxx+a*a, sxy+a*b
+		}
+	}
+	return (count*sxy - sx*sy) / (count*sxx - sx*sx)
 }
