@@ -161,6 +161,9 @@ func (t *training) run(env cli.Env, file string, outputs []string, solve func(cl
 	if t.timings {
 		env.Ctx, costs = work.Measure(env.Ctx)
 	}
+	// Memory that is never touched costs nothing, and spares a small fit a dozen collections.
+	ballast := make([]byte, min(16<<20, t.options.Solver.MemoryLimit()/64))
+	defer runtime.KeepAlive(ballast)
 	start := time.Now()
 	data, err := t.read(env, file)
 	if err != nil {
