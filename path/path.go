@@ -82,7 +82,7 @@ func (sys *System) solvePath(ctx context.Context, sigma2 float64, levels, lambda
 		solutions[l] = make([]mm.Solution, len(lambdas))
 	}
 	stride := 1
-	for 12*stride <= len(lambdas) {
+	for 24*stride <= len(lambdas) {
 		stride *= 2
 	}
 	var all []mm.Problem
