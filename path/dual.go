@@ -48,7 +48,7 @@ func (d *dualRoute) prepare(ctx context.Context, w workload, limit float64) (ok 
 	e := d.sample.exact
 	work.Decomposition.Run(ctx, func() float64 {
 		f := e.factor
-		cost, growErr := d.growFactor(ctx, w)
+		cost, growErr := d.growFactor(ctx, w, limit)
 		if err, ok = growErr, cost <= limit; err != nil || !ok || d.factor == f && d.lowRank.F.Rows == f.F.Rows {
 			return 0
 		}

@@ -76,8 +76,8 @@ func (d *dualRoute) mostRank() int {
 }
 
 // growFactor adds pivots for as long as they promise to pay, and returns the expected
-// cost of the workload.
-func (d *dualRoute) growFactor(ctx context.Context, w workload) (cost float64, err error) {
+// cost of the workload. It stops early if that is going to be well above the limit.
+func (d *dualRoute) growFactor(ctx context.Context, w workload, limit float64) (cost float64, err error) {
 	e, most := d.sample.exact, d.mostRank()
 	f := e.factor
 	for rank := startingRank(e.distinct.Rows); ; {
@@ -112,6 +112,9 @@ func (d *dualRoute) growFactor(ctx context.Context, w workload) (cost float64, e
 		}
 		if best == rank {
 			return cost, nil
+		}
+		if bestCost > 1.2*limit && rank >= 2*startingRank(e.distinct.Rows) {
+			return bestCost, nil
 		}
 		rank = min(best, 2*rank) // the fall steepens, so look again halfway
 	}
