@@ -187,25 +187,6 @@ func (t *training) run(env cli.Env, file string, outputs []string, solve func(cl
 	return writeOutput(env, t.profile, func(w io.Writer) error { _, err := profile.WriteTo(w); return err })
 }
 
-func (t *training) read(env cli.Env, file string) (*table.Training, error) {
-	t.input.format.Expected = []string{t.request.Target}
-	s, err := openTable(env, file, t.input)
-	if err != nil {
-		return nil, err
-	}
-	defer s.close()
-	q := t.request
-	q.RefuseMissing, q.TimeOrdered, q.MaxBytes = t.input.refuseMissing, t.options.TimeOrdered, t.options.Solver.MemoryLimit()
-	restore := t.tightenCollector()
-	data, err := s.Train(env.Ctx, q)
-	restore()
-	if t.warn(env, s.Notes...); err != nil {
-		return nil, s.blame(err)
-	}
-	t.source, t.options.Weights, t.options.Groups = s.name, data.Weights, data.Groups
-	return data, nil
-}
-
 // tightenCollector makes the garbage collector keep the heap under the memory limit, and
 // returns a function that undoes that. A fit would take the collector's limit for the
 // user's, so it must have made its plan first.

@@ -5,11 +5,9 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 
 	"github.com/kere-go/kere/cmd/internal/cli"
 	"github.com/kere-go/kere/cmd/internal/table"
-	"github.com/kere-go/kere/path/safefile"
 )
 
 // inputFlags say how to read a table.
@@ -99,53 +97,21 @@ func (s *source) done() float64 {
 	return float64(s.bytes.count) / float64(s.size)
 }
 
-// checkOutputs refuses, before any work is done, an output that cannot be written or
-// that would replace an input or another output. An empty name is no output.
-func checkOutputs(env cli.Env, inputs []string, outputs ...string) error {
-	for i, output := range outputs {
-		if output == "" {
-			continue
-		}
-		if output == "-" {
-			return cli.Usagef("standard output is taken: name a file in place of -")
-		}
-		for _, input := range inputs {
-			if sameFile(env, input, output) {
-				return cli.Usagef("%s is an input of this run, and would be overwritten: choose another name", output)
-			}
-		}
-		for _, other := range outputs[:i] {
-			if sameFile(env, other, output) {
-				return cli.Usagef("two outputs would both go to %s", output)
-			}
-		}
-		if err := safefile.Check(output); err != nil {
-			return err
-		}
+func (t *training) read(env cli.Env, file string) (*table.Training, error) {
+	t.input.format.Expected = []string{t.request.Target}
+	s, err := openTable(env, file, t.input)
+	if err != nil {
+		return nil, err
 	}
-	return nil
-}
-
-func sameFile(env cli.Env, a, b string) bool {
-	infoA, errA := os.Stat(a)
-	if stdin, ok := env.In.(*os.File); ok && a == "-" {
-		infoA, errA = stdin.Stat()
+	defer s.close()
+	q := t.request
+	q.RefuseMissing, q.TimeOrdered, q.MaxBytes = t.input.refuseMissing, t.options.TimeOrdered, t.options.Solver.MemoryLimit()
+	restore := t.tightenCollector()
+	data, err := s.Train(env.Ctx, q)
+	restore()
+	if t.warn(env, s.Notes...); err != nil {
+		return nil, s.blame(err)
 	}
-	if infoB, errB := os.Stat(b); errA == nil && errB == nil {
-		return os.SameFile(infoA, infoB) && infoB.Mode().IsRegular()
-	}
-	absA, _ := filepath.Abs(a)
-	absB, _ := filepath.Abs(b)
-	return a != "" && absA == absB
-}
-
-// writeOutput writes a file whole or not at all, or to standard output for "-".
-func writeOutput(env cli.Env, name string, fill func(io.Writer) error) error {
-	if err := env.Ctx.Err(); err != nil {
-		return err
-	}
-	if name == "-" {
-		return fill(env.Out)
-	}
-	return safefile.Write(name, fill)
+	t.source, t.options.Weights, t.options.Groups = s.name, data.Weights, data.Groups
+	return data, nil
 }
