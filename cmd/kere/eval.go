@@ -131,13 +131,6 @@ type captionedTable struct {
 	rows    [][]string
 }
 
-func pValue(p float64) string {
-	if p < 0.001 {
-		return "<0.001"
-	}
-	return fmt.Sprintf("%.3f", p)
-}
-
 func (s *scorecard) tables() []captionedTable {
 	losses := [][]string{{"output", "level", "loss", "gain", "below", "p", "verdict"}}
 	breaches := [][]string{{"output", "test", "statistic", "p", "verdict"}}
@@ -151,7 +144,7 @@ func (s *scorecard) tables() []captionedTable {
 				name string
 				*verdict
 			}{{"Kupiec", &t.Kupiec}, {"Christoffersen", &t.Independence}, {"both together", &t.ConditionalCoverage}} {
-				breaches = append(breaches, []string{c.Output, test.name, fmt.Sprintf("%.2f", test.Statistic), pValue(test.P), test.Verdict})
+				breaches = append(breaches, append([]string{c.Output, test.name}, test.cells()...))
 			}
 			row := []string{c.Output, cli.Count(t.Breaches), fmt.Sprintf("%.1f", t.Expected), "", ""}
 			if t.MeanShortfall != nil {
@@ -159,9 +152,9 @@ func (s *scorecard) tables() []captionedTable {
 			}
 			counts = append(counts, row)
 		}
-		losses = append(losses, []string{c.Output, level, digits(c.Loss, 4), percent(c.Gain), percent(c.Below), pValue(c.Calibration.P), c.Calibration.Verdict})
+		losses = append(losses, append([]string{c.Output, level, digits(c.Loss, 4), percent(c.Gain), percent(c.Below)}, c.Calibration.cells()[1:]...))
 		if r := c.Against; r != nil {
-			rivals = append(rivals, []string{c.Output, digits(r.Loss, 4), digits(r.OtherLoss, 4), fmt.Sprintf("%.2f", r.Statistic), pValue(r.P), r.Verdict})
+			rivals = append(rivals, append([]string{c.Output, digits(r.Loss, 4), digits(r.OtherLoss, 4)}, r.cells()...))
 		}
 	}
 	rivalCaption := "Diebold-Mariano test against " + s.Against
@@ -182,8 +175,12 @@ func (s *scorecard) tables() []captionedTable {
 
 func (s *scorecard) print(w io.Writer) {
 	fmt.Fprintln(w, s.lead())
-	for _, t := range s.tables() {
+	printTables(w, s.tables())
+}
+
+func printTables(w io.Writer, tables []captionedTable) {
+	for _, t := range tables {
 		fmt.Fprintf(w, "\n%s:\n", t.caption)
-		cli.Table(w, t.rows, 0, slices.Index(t.rows[0], "test"), slices.Index(t.rows[0], "verdict"))
+		cli.Table(w, t.rows, 0, slices.Index(t.rows[0], "test"), slices.Index(t.rows[0], "method"), slices.Index(t.rows[0], "verdict"))
 	}
 }

@@ -1,0 +1,181 @@
+package backtest
+
+import "math"
+
+const (
+	// Below these expected counts the χ² laws fail: Kupiec's test rejects 9.5% of true
+	// forecasts at 2.5 breaches, and Christoffersen's 8% at 2.5 pairs of adjacent breaches.
+	manyBreaches, manyPairs = 50, 10
+	// With fewer pairs expected, a record with none has a chance above e⁻³ = 5%, so spacing
+	// can never be shown to be too even. The whole 5% then goes to clustering.
+	pairsToShowSpacing = 3
+
+	// The Basel Committee's window, and the cumulative chances at which its zones begin.
+	lightRows           = 250
+	yellowFrom, redFrom = 0.95, 0.9999
+)
+
+// Breaches is the record of the rows on which a quantile forecast was breached. The rate
+// that its tests take is the chance of a breach: p, or 1 − p for an upper quantile.
+type Breaches struct {
+	rows, count int
+	pairs       pairs
+	recent      [lightRows]bool // by row number, modulo the length
+}
+
+// pairs counts adjacent rows, by whether the first was a breach and whether the second was.
+type pairs [2][2]float64
+
+func index(breach bool) int {
+	if breach {
+		return 1
+	}
+	return 0
+}
+
+// Add takes the next row.
+func (b *Breaches) Add(breach bool) {
+	if b.rows > 0 {
+		b.pairs[index(b.recent[(b.rows-1)%lightRows])][index(breach)]++
+	}
+	b.recent[b.rows%lightRows] = breach
+	b.rows, b.count = b.rows+1, b.count+index(breach)
+}
+
+// Count returns the number of breaches.
+func (b *Breaches) Count() int { return b.count }
+
+// logLikelihood is that of so many misses and hits, at a rate of hits.
+func logLikelihood(misses, hits, rate float64) (sum float64) {
+	if misses > 0 {
+		sum += misses * math.Log1p(-rate)
+	}
+	if hits > 0 {
+		sum += hits * math.Log(rate)
+	}
+	return sum
+}
+
+func bestLogLikelihood(misses, hits float64) float64 {
+	return logLikelihood(misses, hits, hits/(misses+hits))
+}
+
+func coverageRatio(rows, count int, rate float64) float64 {
+	misses, hits := float64(rows-count), float64(count)
+	return max(0, 2*(bestLogLikelihood(misses, hits)-logLikelihood(misses, hits, rate)))
+}
+
+func (n pairs) independenceRatio() float64 {
+	apart := bestLogLikelihood(n[0][0], n[0][1]) + bestLogLikelihood(n[1][0], n[1][1])
+	return max(0, 2*(apart-bestLogLikelihood(n[0][0]+n[1][0], n[0][1]+n[1][1])))
+}
+
+func (n pairs) clustered() bool { return n[1][1]*n[0][0] > n[0][1]*n[1][0] }
+
+const badRate = "the rate is not strictly between 0 and 1"
+
+func isRate(rate float64) bool { return rate > 0 && rate < 1 }
+
+// expected returns the mean number of the rarer kind of row, and of adjacent pairs of them.
+func (b *Breaches) expected(rate float64) (rows, pairs float64) {
+	rare := min(rate, 1-rate)
+	return float64(b.rows) * rare, float64(b.rows) * rare * rare
+}
+
+// Kupiec tests that breaches come at the given rate, by a likelihood ratio.
+func (b *Breaches) Kupiec(rate float64) Result {
+	if !isRate(rate) {
+		return withheld(0, badRate)
+	}
+	statistic := coverageRatio(b.rows, b.count, rate)
+	if expected, _ := b.expected(rate); expected >= manyBreaches {
+		return Result{Statistic: statistic, P: normalP(math.Sqrt(statistic))}
+	}
+	tail := exactTail{from: statistic}
+	for count, chance := range counts(b.rows, rate) {
+		tail.add(coverageRatio(b.rows, count, rate), chance)
+	}
+	return Result{Statistic: statistic, P: tail.p()}
+}
+
+// Independence is Christoffersen's test that a breach says nothing about the next row.
+func (b *Breaches) Independence() Result {
+	statistic := b.pairs.independenceRatio()
+	_, expected := b.expected(float64(b.count) / float64(max(b.rows, 1)))
+	if expected >= manyPairs {
+		return Result{Statistic: statistic, P: normalP(math.Sqrt(statistic))}
+	}
+	evidence := func(n pairs) float64 {
+		if expected < pairsToShowSpacing && !n.clustered() {
+			return 0
+		}
+		return n.independenceRatio()
+	}
+	tail := exactTail{from: evidence(b.pairs)}
+	for n, chance := range arrangements(b.rows, b.count) {
+		tail.add(evidence(n), chance)
+	}
+	return Result{Statistic: statistic, P: tail.p()}
+}
+
+// Clustered reports whether a breach was likelier after a breach than otherwise.
+func (b *Breaches) Clustered() bool { return b.pairs.clustered() }
+
+// ConditionalCoverage is Christoffersen's joint test of rate and independence.
+func (b *Breaches) ConditionalCoverage(rate float64) Result {
+	if !isRate(rate) {
+		return withheld(0, badRate)
+	}
+	statistic := coverageRatio(b.rows, b.count, rate) + b.pairs.independenceRatio()
+	if _, expected := b.expected(rate); expected >= manyPairs {
+		return Result{Statistic: statistic, P: math.Exp(-statistic / 2)}
+	}
+	tail := exactTail{from: statistic}
+	for count, chance := range counts(b.rows, rate) {
+		coverage := coverageRatio(b.rows, count, rate)
+		for n, share := range arrangements(b.rows, count) {
+			tail.add(coverage+n.independenceRatio(), chance*share)
+		}
+	}
+	return Result{Statistic: statistic, P: tail.p()}
+}
+
+// A Zone is a colour of the traffic light.
+type Zone string
+
+// The zones. At 250 rows and a rate of 1%, yellow begins at 5 breaches and red at 10.
+const (
+	Green  Zone = "green"
+	Yellow Zone = "yellow" // no rejection: a true 1% forecast is here 11% of the time
+	Red    Zone = "red"    // the forecast is rejected
+)
+
+// A Light is the zone of so many breaches in so many rows.
+type Light struct {
+	Zone     Zone `json:"zone"`
+	Breaches int  `json:"breaches"`
+	Rows     int  `json:"rows"`
+}
+
+// TrafficLight is the Basel Committee's grade of the last 250 rows, or of all if there are fewer.
+// Its Zone is empty if the rate is not strictly between 0 and 1.
+func (b *Breaches) TrafficLight(rate float64) Light {
+	light := Light{Rows: min(b.rows, lightRows)}
+	for _, breach := range b.recent {
+		light.Breaches += index(breach)
+	}
+	atMost := 0.0
+	for count := 0; count <= light.Breaches; count++ {
+		atMost += binomial(light.Rows, count, rate)
+	}
+	switch {
+	case !isRate(rate):
+	case atMost < yellowFrom || light.Breaches == 0: // on a few rows, even none would reach yellow
+		light.Zone = Green
+	case atMost < redFrom || atMost-binomial(light.Rows, light.Breaches, rate) < 1-significance: // and a likely count, red
+		light.Zone = Yellow
+	default:
+		light.Zone = Red
+	}
+	return light
+}
