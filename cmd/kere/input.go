@@ -12,13 +12,13 @@ import (
 
 // inputFlags say how to read a table.
 type inputFlags struct {
-	format        table.Format
-	refuseMissing bool
+	format  table.Format
+	missing string // "", or the word given to --missing
 }
 
 func (in *inputFlags) define(f *cli.Flags) {
 	f.Heading("Reading the table (detected by default)")
-	cli.Named(f, &in.refuseMissing, "missing HOW", "rows with missing values: skip (default) or error", map[string]bool{"skip": false, "error": true})
+	cli.Choice(f, &in.missing, "missing HOW", "missing values: skip the row, fill them, or error (default: skip, but fill with --auto)", "skip", "fill", "error")
 	cli.Named(f, &in.format.Separator, "separator SEP", "comma, semicolon, tab, space or pipe", map[string]byte{
 		"comma": ',', ",": ',', "semicolon": ';', ";": ';', "tab": '\t', "\t": '\t', `\t`: '\t', "space": ' ', " ": ' ', "pipe": '|', "|": '|',
 	})
@@ -105,7 +105,10 @@ func (t *training) read(env cli.Env, file string) (*table.Training, error) {
 	}
 	defer s.close()
 	q := t.request
-	q.RefuseMissing, q.TimeOrdered, q.MaxBytes = t.input.refuseMissing, t.options.TimeOrdered, t.options.Solver.MemoryLimit()
+	q.RefuseMissing, q.TimeOrdered, q.MaxBytes = t.input.missing == "error", t.options.TimeOrdered, t.options.Solver.MemoryLimit()
+	if q.Fill = q.Fill || q.Auto; t.input.missing != "" {
+		q.Fill = t.input.missing == "fill"
+	}
 	restore := t.tightenCollector()
 	data, err := s.Train(env.Ctx, q)
 	restore()

@@ -89,12 +89,17 @@ func apply(env cli.Env, file string, input inputFlags, models []*namedModel, use
 	for _, c := range models[0].spec.Encoding.Columns {
 		input.format.Expected = append(input.format.Expected, c.Name)
 	}
+	for _, m := range models {
+		if input.missing == "fill" && !m.spec.Encoding.Fill {
+			return nil, cli.Usagef("%s was fitted without --missing fill, so it has no values to fill with: fit it again with that flag", m.file)
+		}
+	}
 	s, err := openTable(env, file, input)
 	if err != nil {
 		return nil, err
 	}
 	u := use(s.Reader)
-	u.RefuseMissing = input.refuseMissing
+	u.RefuseMissing, u.SkipMissing = input.missing == "error", input.missing == "skip"
 	for _, m := range models {
 		u.Encodings = append(u.Encodings, m.spec.Encoding)
 	}

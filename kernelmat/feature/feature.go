@@ -5,11 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"reflect"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
+	"unicode/utf8"
 )
 
 // A Kind is what a column holds.
@@ -37,17 +36,27 @@ type Encoding struct {
 	Columns []Column `json:"columns"`
 	Target  Column   `json:"target"`
 	Weights string   `json:"weights,omitempty"` // the name of the weight column
+	// Fill lets every row be encoded. A missing number, date or yes/no becomes NaN, for the
+	// model to fill. Missing text is the category "(missing)". A category that training
+	// did not have is none of the others: all zeros, or 0.5 in a single feature.
+	Fill bool `json:"fill,omitempty"`
+	// NA lists more values that mean missing, in any column. Numbers match by value, and
+	// text by Key.
+	NA []string `json:"na,omitempty"`
 }
 
 // ErrUnseen marks a category that was not in the training data.
 var ErrUnseen = errors.New("not a category of the training data")
 
-// Key is the form in which names and categories are compared: lower case, single spaces.
+// Key is the form in which names and categories are compared: lower case, single spaces,
+// and Latin letters composed with their accents.
 func Key(s string) string {
 	if !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' }) {
 		return strings.ToLower(s)
 	}
-	return strings.ToLower(strings.Join(strings.Fields(s), " "))
+	// The dotted capital I is the one letter that loses its accent in lower case.
+	s = strings.ReplaceAll(strings.Join(strings.Fields(s), " "), "I\u0307", "İ")
+	return composed(strings.ToLower(s))
 }
 
 // Days returns a time as days since 1970 began.
@@ -90,68 +99,36 @@ func (c Column) PutNumber(dst []float64, v float64) error {
 
 // PutCategory encodes a category into the first Width values of dst.
 func (c Column) PutCategory(dst []float64, text string) error {
-	index, found := slices.BinarySearch(c.Categories, Key(text))
-	if !found {
+	index := c.find(Key(text))
+	if index < 0 {
 		return fmt.Errorf("%q is %w", text, ErrUnseen)
 	}
-	if c.Width() == 1 {
-		dst[0] = float64(index)
-		return nil
-	}
-	clear(dst[:c.Width()])
-	dst[index] = 1
+	c.putIndex(dst, index)
 	return nil
 }
 
-func (c Column) put(dst []float64, value any) error {
-	var number float64
-	switch v := reflect.ValueOf(value); {
-	case v.Kind() == reflect.String:
-		return c.putText(dst, strings.TrimSpace(v.String()))
-	case v.Kind() == reflect.Bool && c.Kind != Date:
-		if v.Bool() {
-			number = 1
-		}
-	case v.CanFloat() && c.Kind != Date:
-		number = v.Float()
-	case v.CanInt() && c.Kind != Date:
-		number = float64(v.Int())
-	case v.CanUint() && c.Kind != Date:
-		number = float64(v.Uint())
-	default:
-		t, isTime := value.(time.Time)
-		if !isTime || c.Kind != Date {
-			return fmt.Errorf("a %T cannot be a %s", value, c.Kind)
-		}
-		number = Days(t)
+// find returns the index of a category, or −1.
+func (c Column) find(key string) int {
+	if index, found := slices.BinarySearch(c.Categories, key); found {
+		return index
 	}
-	if c.Kind == Category {
-		return c.PutCategory(dst, strconv.FormatFloat(number, 'f', -1, 64))
-	}
-	return c.PutNumber(dst, number)
+	// A model may hold its categories with their accents apart, and the dot on its small i.
+	return slices.IndexFunc(c.Categories, func(own string) bool {
+		return utf8.RuneCountInString(own) < len(own) && composed(strings.ReplaceAll(own, "i\u0307", "i")) == key
+	})
 }
 
-func (c Column) putText(dst []float64, text string) error {
-	switch c.Kind {
-	case Category:
-		return c.PutCategory(dst, text)
-	case Date:
-		for _, layout := range []string{time.DateOnly, time.DateTime, time.RFC3339} {
-			if t, err := time.Parse(layout, text); err == nil {
-				return c.PutNumber(dst, Days(t))
-			}
-		}
-		return fmt.Errorf("%q is not a date like 2024-01-31", text)
-	case Flag:
-		if v, ok := ParseFlag(text); ok {
-			return c.PutNumber(dst, v)
-		}
+// putIndex encodes a category by its index; −1 is none of them.
+func (c Column) putIndex(dst []float64, index int) {
+	clear(dst[:c.Width()])
+	switch {
+	case c.Width() == 1 && index < 0:
+		dst[0] = 0.5
+	case c.Width() == 1:
+		dst[0] = float64(index)
+	case index >= 0:
+		dst[index] = 1
 	}
-	v, err := strconv.ParseFloat(text, 64)
-	if err != nil {
-		return fmt.Errorf("%q is not a %s", text, c.Kind)
-	}
-	return c.PutNumber(dst, v)
 }
 
 // Width returns the length of an encoded row.
@@ -160,31 +137,4 @@ func (e *Encoding) Width() (width int) {
 		width += c.Width()
 	}
 	return width
-}
-
-// Encode returns the row for named values: Go numbers, bools, strings or times, as they
-// stood in the training data. Names are matched exactly, or else by Key. Other names
-// are ignored.
-func (e *Encoding) Encode(values map[string]any) ([]float64, error) {
-	row := make([]float64, e.Width())
-	rest := row
-	for _, c := range e.Columns {
-		value, exact := values[c.Name]
-		if !exact {
-			matches := 0
-			for name, v := range values {
-				if Key(name) == Key(c.Name) {
-					value, matches = v, matches+1
-				}
-			}
-			if matches != 1 {
-				return nil, fmt.Errorf("%d values are named %q; the model needs one", matches, c.Name)
-			}
-		}
-		if err := c.put(rest, value); err != nil {
-			return nil, fmt.Errorf("%s: %w", c.Name, err)
-		}
-		rest = rest[c.Width():]
-	}
-	return row, nil
 }

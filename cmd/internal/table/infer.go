@@ -7,9 +7,9 @@ import (
 	"math"
 	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/kere-go/kere/kernelmat/feature"
+	"github.com/kere-go/kere/linalg"
 )
 
 // A variable is a column whose meaning is known.
@@ -26,32 +26,30 @@ func (v *variable) missing(row int) bool {
 	return math.IsNaN(v.numbers[row])
 }
 
-// put encodes a row that is not missing.
-func (v *variable) put(dst []float64, row, line int) (err error) {
-	if v.Kind == feature.Category {
-		err = v.PutCategory(dst, v.labels[row])
-	} else {
-		err = v.PutNumber(dst, v.numbers[row])
-	}
-	if err != nil {
-		return fmt.Errorf("line %d, column %q: %w", line, v.Name, err)
-	}
-	return nil
+func (v *variable) empty() bool {
+	return !slices.ContainsFunc(v.labels, func(label string) bool { return label != "" }) &&
+		!slices.ContainsFunc(v.numbers, func(x float64) bool { return !math.IsNaN(x) })
 }
 
-// varies reports whether the rows have two different values.
-func (v *variable) varies(rows []int) bool {
-	first := -1
-	for _, row := range rows {
-		switch {
-		case v.missing(row):
-		case first < 0:
-			first = row
-		case v.labels != nil && v.labels[row] != v.labels[first], v.labels == nil && v.numbers[row] != v.numbers[first]:
-			return true
-		}
+// series leaves text without a kind, so that it may be left out as free text.
+func (v *variable) series() feature.Series {
+	if v.Kind == feature.Category {
+		return feature.Series{Name: v.Name, Values: v.labels}
 	}
-	return false
+	return feature.Series{Name: v.Name, Values: v.numbers, Kind: v.Kind, Log: v.Log}
+}
+
+// encode returns the features of some rows, and blames a bad cell by its line.
+func encode(e *feature.Encoding, variables []*variable, rows, lines []int) (linalg.Matrix, error) {
+	var table []feature.Series
+	for _, v := range variables {
+		table = append(table, v.series())
+	}
+	x, err := e.EncodeRows(table, rows)
+	if bad := (*feature.CellError)(nil); errors.As(err, &bad) {
+		err = fmt.Errorf("line %d, column %q: %w", lines[bad.Row], bad.Name, bad.Err)
+	}
+	return x, err
 }
 
 func (r *Reader) variable(c *column, as feature.Column, lines []int) (v *variable, err error) {
@@ -113,91 +111,49 @@ func (c *column) endsInTotal() bool {
 	return slices.Contains([]string{"total", "totals", "grand total", "sum"}, feature.Key(c.spelling(len(c.shapes)-1)))
 }
 
-var identifierName = regexp.MustCompile(`(?i:(^|[ _.-])(id|uuid|index|idx|row|rownames|row[ _.]?(number|num|no)))$|[a-z](Id|ID)$`)
+// codeName matches the names under which a few texts among numbers are no typos.
+var codeName = regexp.MustCompile(`(?i:(^|[ _.-])(id|uuid|index|idx|row|rownames|row[ _.]?(number|num|no)))$|[a-z](Id|ID)$`)
 
-// isSerial reports whether a column of numbers is named like an identifier, and has a
-// different whole number in every row.
-func (v *variable) isSerial() bool {
-	if v.Kind != feature.Number || !identifierName.MatchString(v.Name) {
-		return false
-	}
-	sorted := slices.Sorted(slices.Values(v.numbers))
-	return len(slices.Compact(sorted)) == len(v.numbers) && !slices.ContainsFunc(v.numbers, func(x float64) bool { return x-math.Trunc(x) != 0 && !math.IsNaN(x) })
-}
-
-// counts returns how many of the rows hold each category.
-func (v *variable) counts(rows []int) map[string]int {
+// counts returns how many rows hold each category.
+func (v *variable) counts() map[string]int {
 	counts := map[string]int{}
-	for _, row := range rows {
-		if !v.missing(row) {
-			counts[v.labels[row]]++
-		}
+	for _, label := range v.labels {
+		counts[label]++
 	}
+	delete(counts, "")
 	return counts
 }
 
-// inferFeature returns nil, and leaves a note, for a column that is not to be a feature.
-// A column that the user has named is not taken for an identifier of numbers.
-func (r *Reader) inferFeature(c *column, lines, rows []int, categorical, named bool) (*variable, error) {
+// inferFeature reads a column as the kind that it seems to be.
+func (r *Reader) inferFeature(c *column, lines []int, categorical bool) (*variable, error) {
 	as := feature.Column{Name: c.name, Kind: feature.Category}
 	if !categorical {
 		as.Kind = c.kind()
 	}
-	numbers, texts := c.census()
-	if !categorical && texts > 0 && len(c.texts) == texts && as.Kind == feature.Number && identifierName.MatchString(c.name) {
+	if _, texts := c.census(); texts > 0 && len(c.texts) == texts && as.Kind == feature.Number && codeName.MatchString(c.name) {
 		as.Kind = feature.Category // codes, some of them all digits
 	}
 	v, err := r.variable(c, as, lines)
 	if errors.As(err, new(notA)) {
 		err = fmt.Errorf("%w; mend it, or give the column to --categorical or --drop", err)
 	}
-	if err != nil {
-		return nil, err
-	}
-	switch {
-	case numbers+texts == 0:
-		r.note("column %q is empty, and is left out", c.name)
-		return nil, nil
-	case !named && v.isSerial():
-		r.note("column %q looks like an ID, and is left out; name it in --features to keep it", c.name)
-		return nil, nil
-	case v.Kind != feature.Category:
-		return v, nil
-	}
-	counts := v.counts(rows)
-	switch distinct := len(counts); {
-	case categorical && distinct > maxCategories:
-		return nil, fmt.Errorf("column %q has %d categories, above the limit of %d", c.name, distinct, maxCategories)
-	case !categorical && (distinct > maxAutoCategories || distinct > 4 && 2*distinct > numbers+texts):
-		r.note("column %q has %d different values in %d rows, like an ID or free text, and is left out; name it in --categorical to keep it", c.name, distinct, len(rows))
-		return nil, nil
-	case !categorical && !named && 2*(numbers+texts) < len(rows):
-		r.note("column %q is mostly empty, like a column of remarks, and is left out; name it in --categorical to keep it", c.name)
-		return nil, nil
-	case !categorical && distinct > 4 && (numbers > 0 || !slices.ContainsFunc(c.texts, func(cell string) bool { return !isDigit(cell[0]) })):
-		r.note("column %q is read as %d categories, because of cells like %q on line %d; if it holds amounts, make them plain numbers", c.name, distinct, clip(c.texts[0], 40), c.firstLine[text])
+	return v, err
+}
+
+// vetCategories looks for amounts, and for a mistyped yes or no, in a column of text.
+func (r *Reader) vetCategories(c *column, v *variable, lines []int) error {
+	counts := v.counts()
+	if numbers, _ := c.census(); len(counts) > 4 && (numbers > 0 || !slices.ContainsFunc(c.texts, func(cell string) bool { return !isDigit(cell[0]) })) {
+		r.note("column %q is read as %d categories, because of cells like %q on line %d; if it holds amounts, make them plain numbers", c.name, len(counts), clip(c.texts[0], 40), c.firstLine[text])
 	}
 	odd := slices.DeleteFunc(slices.Sorted(maps.Keys(counts)), func(label string) bool {
 		_, ok := feature.ParseFlag(label)
 		return ok
 	})
-	if !categorical && len(odd) == 1 && len(counts) > 2 && counts[odd[0]] == 1 {
-		return nil, c.errorAt(lines[slices.Index(v.labels, odd[0])], "%q is not yes or no; mend it, or give the column to --categorical", clip(odd[0], 40))
+	if len(odd) == 1 && len(counts) > 2 && counts[odd[0]] == 1 {
+		return c.errorAt(lines[slices.Index(v.labels, odd[0])], "%q is not yes or no; mend it, or give the column to --categorical", clip(odd[0], 40))
 	}
-	return v, nil
-}
-
-// finish fixes what the encoding takes from the training rows.
-func (v *variable) finish(rows []int) {
-	switch v.Kind {
-	case feature.Category:
-		v.Categories = slices.Sorted(maps.Keys(v.counts(rows)))
-	case feature.Date:
-		v.Origin = math.Inf(1)
-		for _, row := range rows {
-			v.Origin = min(v.Origin, v.numbers[row])
-		}
-	}
+	return nil
 }
 
 // groups numbers the values of a fold column: numbers and dates in their order, and text
@@ -220,35 +176,4 @@ func (v *variable) groups(rows []int) []int {
 		groups[k] = index[v.labels[row]]
 	}
 	return groups
-}
-
-// A tally counts the rows that something is wrong with, by column.
-type tally struct {
-	rows, firstLine int
-	names           []string
-	counts          map[string]int
-}
-
-func (t *tally) add(name string, line int) {
-	if t.counts == nil {
-		t.counts, t.firstLine = map[string]int{}, line
-	}
-	if t.counts[name]++; t.counts[name] == 1 {
-		t.names = append(t.names, name)
-	}
-}
-
-func (t *tally) String() string {
-	var parts []string
-	for _, name := range t.names {
-		parts = append(parts, fmt.Sprintf("%d in %q", t.counts[name], name))
-	}
-	return fmt.Sprintf("%s; first on line %d", clip(strings.Join(parts, ", "), 300), t.firstLine)
-}
-
-func plural(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }

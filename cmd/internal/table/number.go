@@ -6,6 +6,8 @@ import (
 	"strings"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/kere-go/kere/kernelmat/feature"
 )
 
 // A shape is what a cell's spelling says about it.
@@ -27,16 +29,7 @@ type number struct {
 	currency string
 }
 
-func isMissing(cell string) bool {
-	if len(cell) > 4 {
-		return false
-	}
-	switch strings.ToLower(cell) {
-	case "", "na", "n/a", "#n/a", "nan", "-nan", "null", "<na>", "#na":
-		return true
-	}
-	return false
-}
+func isMissing(cell string) bool { return feature.IsMissing(cell, feature.Category) }
 
 // parseNumber reads a cell without knowing the file's decimal mark.
 func parseNumber(cell string) number {

@@ -18,10 +18,8 @@ import (
 
 // Limits, as docs/input.md states them.
 const (
-	maxLineBytes      = 16 << 20
-	maxColumns        = 20_000 // and features
-	maxAutoCategories = 200
-	maxCategories     = 2_000 // when asked for
+	maxLineBytes = 16 << 20
+	maxColumns   = 20_000 // and features
 )
 
 // Format settles what a file leaves open. Zero values are detected.

@@ -1,6 +1,7 @@
 package table
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -18,6 +19,7 @@ type Use struct {
 	Weights       string
 	Keep          []string // columns to pass on as text
 	RefuseMissing bool
+	SkipMissing   bool // even if an encoding would fill
 }
 
 // A Stream reads a table for a fitted model, in batches of constant memory.
@@ -29,15 +31,22 @@ type Stream struct {
 	block   block
 	wanted  []feature.Column // the encodings' columns, then the target and the weights
 	sources []*column        // of each
+	fills   []bool           // whether its gaps and unseen categories are filled
 	keep    []int
 
+	unusable, filled faults
+}
+
+// faults counts the cells that cannot be encoded as they are.
+type faults struct {
 	gaps, unseen tally
 	example      string // of an unseen category
 }
 
 // A Batch is some rows of the table, in order.
 type Batch struct {
-	// Usable is false for a row with a missing value or an unseen category.
+	// Usable is false for a row with a missing value or an unseen category, unless
+	// that is filled.
 	Usable []bool
 	Kept   [][]string
 	// The rest is for the usable rows only.
@@ -51,6 +60,7 @@ func (r *Reader) Stream(use Use) (s *Stream, err error) {
 	s = &Stream{Use: use, reader: r}
 	for _, e := range use.Encodings {
 		s.wanted = append(s.wanted, e.Columns...)
+		s.fills = append(s.fills, slices.Repeat([]bool{e.Fill && !use.SkipMissing}, len(e.Columns))...)
 	}
 	if use.Labelled {
 		s.wanted = append(s.wanted, use.Encodings[0].Target)
@@ -58,6 +68,7 @@ func (r *Reader) Stream(use Use) (s *Stream, err error) {
 	if use.Weights != "" {
 		s.wanted = append(s.wanted, feature.Column{Name: use.Weights, Kind: feature.Number})
 	}
+	s.fills = append(s.fills, false, false) // a target and a weight are never made up
 	for _, c := range s.wanted {
 		j, err := r.Find(c.Name)
 		if err != nil {
@@ -114,76 +125,85 @@ func (s *Stream) Next() (*Batch, error) {
 	return batch, s.encode(batch, variables)
 }
 
-func (s *Stream) encode(batch *Batch, variables []*variable) error {
+func (s *Stream) encode(batch *Batch, variables []*variable) (err error) {
 	var rows []int
-	for row, line := range s.block.lines {
-		usable, err := s.vet(variables, row, line)
-		if err != nil {
-			return err
+	lines, unseen := s.block.lines, make([]map[string]bool, len(variables))
+	for k, v := range variables {
+		unseen[k] = v.unseen()
+	}
+	for row, line := range lines {
+		usable := !s.count(false, variables, unseen, row)
+		if k := slices.IndexFunc(variables, func(v *variable) bool { return s.RefuseMissing && v.missing(row) }); k >= 0 {
+			return refusal(line, variables[k].Name)
 		}
 		if batch.Usable = append(batch.Usable, usable); usable {
+			s.count(true, variables, unseen, row)
 			rows, batch.Lines = append(rows, row), append(batch.Lines, line)
 		}
 	}
 	for _, e := range s.Encodings {
-		x := linalg.New(len(rows), e.Width())
-		for i, row := range rows {
-			if err := encodeRow(x.Row(i), variables[:len(e.Columns)], row, batch.Lines[i]); err != nil {
-				return err
-			}
+		x, err := encode(e, variables[:len(e.Columns)], rows, lines)
+		if err != nil {
+			return err
 		}
 		batch.X, variables = append(batch.X, x), variables[len(e.Columns):]
 	}
 	if !s.Labelled {
 		return nil
 	}
-	batch.Y, batch.Weights = make([]float64, len(rows)), slices.Repeat([]float64{1}, len(rows))
-	variables = append(variables, nil) // in case there are no weights
-	for i, row := range rows {
-		if err := label(batch.Y, batch.Weights, i, variables[0], variables[1], row, batch.Lines[i]); err != nil {
-			return err
-		}
+	if batch.Y, err = variables[0].targets(rows, lines); err != nil {
+		return err
 	}
-	return nil
+	if batch.Weights = slices.Repeat([]float64{1}, len(rows)); s.Weights != "" {
+		batch.Weights, err = variables[1].weights(rows, lines)
+	}
+	return err
 }
 
-// vet reports whether a row can be used, and counts the reasons if not.
-func (s *Stream) vet(variables []*variable, row, line int) (usable bool, err error) {
-	var gap, unseen bool
-	for _, v := range variables {
-		if v.missing(row) {
-			if s.RefuseMissing {
-				return false, fmt.Errorf("line %d, column %q: the value is missing, and --missing is error", line, v.Name)
-			}
-			gap = true
-			s.gaps.add(v.Name, line)
-		} else if v.Kind == feature.Category {
-			if _, found := slices.BinarySearch(v.Categories, v.labels[row]); found {
-				continue
-			}
-			if unseen = true; s.example == "" {
-				s.example = clip(v.labels[row], 40)
-			}
-			s.unseen.add(v.Name, line)
+// unseen returns the labels that are none of the variable's categories.
+func (v *variable) unseen() map[string]bool {
+	unseen, scratch := map[string]bool{}, make([]float64, v.Width())
+	for label := range v.counts() {
+		if v.PutCategory(scratch, label) != nil {
+			unseen[label] = true
 		}
 	}
-	if gap {
-		s.gaps.rows++
-	}
-	if unseen {
-		s.unseen.rows++
-	}
-	return !gap && !unseen, nil
+	return unseen
 }
 
-// Warnings tells of the rows that were not usable; what says what became of them.
+// count tallies a row's faults in the columns that are filled, or in those that are not,
+// and reports whether there are any.
+func (s *Stream) count(filled bool, variables []*variable, unseen []map[string]bool, row int) (found bool) {
+	f, line := &s.unusable, s.block.lines[row]
+	if filled {
+		f = &s.filled
+	}
+	for k, v := range variables {
+		switch {
+		case s.fills[k] != filled:
+		case v.missing(row):
+			f.gaps.add(v.Name, line)
+			found = true
+		case len(unseen[k]) > 0 && unseen[k][v.labels[row]]:
+			f.unseen.add(v.Name, line)
+			f.example, found = cmp.Or(f.example, clip(v.labels[row], 40)), true
+		}
+	}
+	return found
+}
+
+// Warnings tells of the rows that were filled, and of those that were not usable; what
+// says what became of the latter.
 func (s *Stream) Warnings(what string) (warnings []string) {
-	if s.gaps.rows > 0 {
-		warnings = append(warnings, fmt.Sprintf("%s %s with missing values (%v)", what, plural(s.gaps.rows, "row"), &s.gaps))
+	tell := func(t *tally, format string, a ...any) {
+		if t.rows > 0 {
+			warnings = append(warnings, fmt.Sprintf(format+" (%v)", slices.Concat([]any{plural(t.rows, "row")}, a, []any{t})...))
+		}
 	}
-	if s.unseen.rows > 0 {
-		warnings = append(warnings, fmt.Sprintf("%s %s with a category not seen in training, such as %q (%v)", what, plural(s.unseen.rows, "row"), s.example, &s.unseen))
-	}
+	tell(&s.unusable.gaps, what+" %s with missing values")
+	tell(&s.unusable.unseen, what+" %s with a category not seen in training, such as %q", s.unusable.example)
+	tell(&s.filled.gaps, "filled missing values in %s")
+	tell(&s.filled.unseen, "filled %s with a category not seen in training, such as %q, as none of the known ones", s.filled.example)
 	return warnings
 }
 

@@ -242,7 +242,7 @@ func TestBadTablesAreNamed(t *testing.T) {
 	csv := written(",", nil)
 	spoilt := func(from, to string) string { return strings.Replace(csv, from, to, 1) }
 	var codes strings.Builder
-	for i := range maxCategories + 1 {
+	for i := range 2001 {
 		fmt.Fprintf(&codes, "%d,c%d\n", i, i)
 	}
 	for _, c := range []struct {

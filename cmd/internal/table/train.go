@@ -2,7 +2,6 @@ package table
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -15,6 +14,8 @@ type Request struct {
 	Target, Weights, FoldColumn      string
 	Features, Drop, Log, Categorical []string
 	RefuseMissing                    bool
+	Fill                             bool // keep the rows that lack a feature, as feature.Encoding describes
+	Auto                             bool // the fit learns its kernel, which makes some warnings moot
 	TimeOrdered                      bool
 	MaxBytes                         int64 // of memory for the table; 0 for no limit
 }
@@ -100,50 +101,17 @@ func (r *Reader) Train(ctx context.Context, q Request) (*Training, error) {
 	if err := r.readAll(ctx, b, q.MaxBytes); err != nil {
 		return nil, err
 	}
-	rows := make([]int, len(b.lines))
-	for i := range rows {
-		rows[i] = i
-	}
-	// special holds the target, the weights and the fold column, or nil.
-	var special [3]*variable
-	for k, j := range [3]int{ro.target, ro.weights, ro.fold} {
-		if j < 0 {
-			continue
-		}
-		as := feature.Column{Name: r.Names[j], Kind: feature.Number, Log: k == 0 && slices.Contains(ro.log, j)}
-		if kind := columns[j].kind(); k == 2 || kind == feature.Flag {
-			as.Kind = kind
-		}
-		if special[k], err = r.variable(columns[j], as, b.lines); err != nil {
+	t := &trainer{Reader: r, Request: q, roles: ro, columns: columns, lines: b.lines}
+	for _, step := range []func() error{t.readLabels, t.readFeatures, t.learn, t.countGaps, t.assemble} {
+		if err := step(); err != nil {
 			return nil, err
 		}
-	}
-	var features []*variable
-	for _, j := range ro.features {
-		v, err := r.inferFeature(columns[j], b.lines, rows, slices.Contains(ro.categorical, j), len(q.Features) > 0 || slices.Contains(ro.log, j))
-		if err != nil {
-			return nil, err
-		}
-		if v == nil {
-			continue
-		}
-		if v.Log = slices.Contains(ro.log, j); v.Log && v.Kind != feature.Number {
-			return nil, fmt.Errorf("--log: column %q does not hold numbers", v.Name)
-		}
-		features = append(features, v)
-	}
-	// A column that says nothing must not cost a row, and skipping rows may leave more such.
-	features = r.dropConstant(features, rows)
-	if rows, err = r.completeRows(slices.Concat(special[:], features), b.lines, q.RefuseMissing); err != nil {
-		return nil, err
-	}
-	if features = r.dropConstant(features, rows); len(features) == 0 {
-		return nil, errors.New("no column is left to use as a feature")
 	}
 	if q.TimeOrdered && ro.fold < 0 {
-		r.checkTimeOrder(features, rows, b.lines)
+		r.checkTimeOrder(t.kept, t.data.Rows, b.lines)
 	}
-	return assemble(special, features, rows, b.lines, q.MaxBytes)
+	data := t.data // a copy, which does not keep the columns alive
+	return &data, nil
 }
 
 func (r *Reader) readAll(ctx context.Context, b *block, maxBytes int64) error {
@@ -189,44 +157,6 @@ func (r *Reader) readAll(ctx context.Context, b *block, maxBytes int64) error {
 	return nil
 }
 
-// dropConstant keeps a last feature even so: the fit is then a constant.
-func (r *Reader) dropConstant(features []*variable, rows []int) (kept []*variable) {
-	for k, v := range features {
-		if v.varies(rows) || len(kept) == 0 && k == len(features)-1 {
-			kept = append(kept, v)
-		} else {
-			r.note("column %q is constant, and is left out", v.Name)
-		}
-	}
-	return kept
-}
-
-func (r *Reader) completeRows(variables []*variable, lines []int, refuse bool) (rows []int, err error) {
-	var gaps tally
-	for row, line := range lines {
-		complete := true
-		for _, v := range variables {
-			if v != nil && v.missing(row) {
-				if refuse {
-					return nil, fmt.Errorf("line %d, column %q: the value is missing, and --missing is error", line, v.Name)
-				}
-				complete = false
-				gaps.add(v.Name, line)
-			}
-		}
-		if complete {
-			rows = append(rows, row)
-		}
-	}
-	if len(rows) == 0 {
-		return nil, fmt.Errorf("every row has a missing value (%v): --drop the columns with most", &gaps)
-	}
-	if len(rows) < len(lines) {
-		r.note("skipped %d of %s for missing values (%v)", len(lines)-len(rows), plural(len(lines), "row"), &gaps)
-	}
-	return rows, nil
-}
-
 func (r *Reader) checkTimeOrder(features []*variable, rows, lines []int) {
 	for _, v := range features {
 		for k := 1; v.Kind == feature.Date && k < len(rows); k++ {
@@ -236,63 +166,4 @@ func (r *Reader) checkTimeOrder(features []*variable, rows, lines []int) {
 			}
 		}
 	}
-}
-
-func assemble(special [3]*variable, features []*variable, rows, lines []int, maxBytes int64) (*Training, error) {
-	target, weights, fold := special[0], special[1], special[2]
-	t := &Training{Y: make([]float64, len(rows)), Rows: rows, Skipped: len(lines) - len(rows)}
-	t.Encoding.Target = target.Column
-	for _, v := range features {
-		v.finish(rows)
-		t.Encoding.Columns = append(t.Encoding.Columns, v.Column)
-	}
-	width := t.Encoding.Width()
-	if width > maxColumns {
-		return nil, fmt.Errorf("the columns make %d features, above the limit of %d: --drop some with many categories", width, maxColumns)
-	}
-	if need := 8 * int64(len(rows)) * int64(width); maxBytes > 0 && need > maxBytes {
-		return nil, fmt.Errorf("%d rows of %d features need %d MB of memory, more than is allowed: --drop columns with many categories, or raise --max-memory", len(rows), width, need>>20+1)
-	}
-	t.X = linalg.New(len(rows), width)
-	if weights != nil {
-		t.Encoding.Weights, t.Weights = weights.Name, make([]float64, len(rows))
-	}
-	for i, row := range rows {
-		if err := encodeRow(t.X.Row(i), features, row, lines[row]); err != nil {
-			return nil, err
-		}
-		if err := label(t.Y, t.Weights, i, target, weights, row, lines[row]); err != nil {
-			return nil, err
-		}
-	}
-	if fold != nil {
-		t.Groups = fold.groups(rows)
-	}
-	return t, nil
-}
-
-func encodeRow(dst []float64, features []*variable, row, line int) error {
-	for _, v := range features {
-		if err := v.put(dst, row, line); err != nil {
-			return err
-		}
-		dst = dst[v.Width():]
-	}
-	return nil
-}
-
-// label sets y[i], and w[i] if there are weights.
-func label(y, w []float64, i int, target, weights *variable, row, line int) error {
-	if weights != nil {
-		if w[i] = weights.numbers[row]; w[i] < 0 {
-			return fmt.Errorf("line %d, column %q: the weight %v is negative", line, weights.Name, w[i])
-		}
-	}
-	if err := target.put(y[i:], row, line); err != nil {
-		return err
-	}
-	if max(y[i], -y[i]) > 1e100 {
-		return fmt.Errorf("line %d, column %q: %v is too large to square; the limit is 1e100", line, target.Name, y[i])
-	}
-	return nil
 }
