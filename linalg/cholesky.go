@@ -3,19 +3,19 @@ package linalg
 import (
 	"fmt"
 	"math"
-	"runtime"
-
-	"github.com/kere-go/kere/linalg/work"
 )
 
 // Cholesky overwrites the symmetric positive definite matrix a with the upper triangular
 // R for which RᵀR = A. It uses the upper triangle of a. If A is not positive definite,
 // it returns an error and leaves a partly overwritten.
-func Cholesky(a Matrix) error {
+func Cholesky(a Matrix) error { return On{}.Cholesky(a) }
+
+// Cholesky is the function of that name, on the team.
+func (on On) Cholesky(a Matrix) error {
 	if err := checkSquare(a); err != nil {
 		return err
 	}
-	if done := factorUpper(a); done < a.Rows {
+	if done := on.factorUpper(a); done < a.Rows {
 		return fmt.Errorf("the matrix is not positive definite: pivot %d is not positive", done)
 	}
 	for i := range a.Rows {
@@ -33,7 +33,7 @@ func half(n int) int {
 }
 
 // factorUpper returns how many pivots it completed.
-func factorUpper(a Matrix) int {
+func (on On) factorUpper(a Matrix) int {
 	n := a.Rows
 	if n <= 32 {
 		for i := range n {
@@ -48,25 +48,29 @@ func factorUpper(a Matrix) int {
 	}
 	h := min(half(n), 240)
 	top, right, rest := a.View(0, 0, h, h), a.View(0, h, h, n-h), a.View(h, h, n-h, n-h)
-	if done := factorUpper(top); done < h {
+	if done := on.factorUpper(top); done < h {
 		return done
 	}
-	solveTriangular(Transpose, top, right)
-	multiply(product{opA: Transpose, alpha: -1, beta: 1, a: right, b: right, c: rest, upper: true})
-	return h + factorUpper(rest)
+	on.solveTriangular(Transpose, top, right)
+	on.multiply(product{opA: Transpose, alpha: -1, beta: 1, a: right, b: right, c: rest, upper: true})
+	return h + on.factorUpper(rest)
 }
 
 // SolveUpper overwrites b with op(R)⁻¹·b, for R upper triangular and not singular.
 // After Cholesky, calling it with Transpose and then with Plain solves A·X = B.
-func SolveUpper(op Op, r, b Matrix) {
+func SolveUpper(op Op, r, b Matrix) { On{}.SolveUpper(op, r, b) }
+
+// SolveUpper is the function of that name, on the team.
+func (on On) SolveUpper(op Op, r, b Matrix) {
 	if r.Rows != r.Cols || r.Rows != b.Rows {
 		panic(fmt.Sprintf("linalg: cannot solve %d×%d for %d×%d", r.Rows, r.Cols, b.Rows, b.Cols))
 	}
-	solveTriangular(op, r, b)
+	on.solveTriangular(op, r, b)
 }
 
 // A substitution gives each task its own columns of b, few enough to stay in cache.
 type substitution struct {
+	on    On
 	op    Op
 	r, b  Matrix
 	width int
@@ -75,25 +79,25 @@ type substitution struct {
 
 var substitutions freeList[substitution]
 
-func solveTriangular(op Op, r, b Matrix) {
+func (on On) solveTriangular(op Op, r, b Matrix) {
 	switch {
 	case b.Cols == 1 && b.Stride == 1:
 		substituteVector(op, r, b.Data[:b.Rows])
 		return
 	case b.Cols < 96:
-		substitute(op, r, b)
+		on.substitute(op, r, b)
 		return
 	}
 	s := substitutions.get()
 	if s.run == nil {
 		s.run = func(task int) {
-			substitute(s.op, s.r, s.b.View(0, task*s.width, s.b.Rows, min(s.width, s.b.Cols-task*s.width)))
+			s.on.substitute(s.op, s.r, s.b.View(0, task*s.width, s.b.Rows, min(s.width, s.b.Cols-task*s.width)))
 		}
 	}
-	s.op, s.r, s.b = op, r, b
-	s.width = roundUp(ceilDiv(b.Cols, roundUp(ceilDiv(b.Cols, 240), runtime.GOMAXPROCS(0))), 24)
-	work.For(ceilDiv(b.Cols, s.width), s.run)
-	s.r, s.b = Matrix{}, Matrix{}
+	s.on, s.op, s.r, s.b = on, op, r, b
+	s.width = roundUp(ceilDiv(b.Cols, roundUp(ceilDiv(b.Cols, 240), on.Threads())), 24)
+	on.For(ceilDiv(b.Cols, s.width), s.run)
+	s.on, s.r, s.b = On{}, Matrix{}, Matrix{}
 	substitutions.put(s)
 }
 
@@ -109,7 +113,7 @@ func substituteVector(op Op, r Matrix, x []float64) {
 	}
 }
 
-func substitute(op Op, r, b Matrix) {
+func (on On) substitute(op Op, r, b Matrix) {
 	n := r.Rows
 	if n <= 8 {
 		for step := range n {
@@ -130,7 +134,7 @@ func substitute(op Op, r, b Matrix) {
 	if op == Plain {
 		first, second, solved, rest = second, first, rest, solved
 	}
-	substitute(op, first, solved)
-	Gemm(op, Plain, -1, r.View(0, h, h, n-h), solved, 1, rest)
-	substitute(op, second, rest)
+	on.substitute(op, first, solved)
+	on.Gemm(op, Plain, -1, r.View(0, h, h, n-h), solved, 1, rest)
+	on.substitute(op, second, rest)
 }

@@ -6,14 +6,13 @@ import (
 	"math"
 
 	"github.com/kere-go/kere/linalg/internal/simd"
-	"github.com/kere-go/kere/linalg/work"
 )
 
 // divideAndConquer is implicitQR by Cuppen's method, for a z of zeros: the matrix is
 // two independent halves plus a term of rank one.
 func divideAndConquer(ctx context.Context, d, e []float64, z Matrix) error {
 	n := len(d)
-	dc := divider{ctx: ctx}
+	dc := divider{On: onTeamOf(ctx), ctx: ctx}
 	for i := range d {
 		dc.norm = max(dc.norm, math.Abs(d[i]), math.Abs(e[i]))
 	}
@@ -25,6 +24,7 @@ func divideAndConquer(ctx context.Context, d, e []float64, z Matrix) error {
 }
 
 type divider struct {
+	On
 	ctx  context.Context
 	norm float64 // of the whole matrix, which sets what is negligible in every part
 }
@@ -41,7 +41,7 @@ func (dc divider) solve(d, e []float64, z, rows, mix Matrix) error {
 	d[h-1] -= math.Abs(coupling)
 	d[h] -= math.Abs(coupling)
 	var errs [2]error
-	work.For(2, func(side int) {
+	dc.For(2, func(side int) {
 		at, size := side*h, h+side*(n-2*h)
 		block := func(m Matrix) Matrix { return m.View(at, at, size, size) }
 		errs[side] = dc.solve(d[at:at+size], e[at:at+size], block(z), block(rows), block(mix))
@@ -148,8 +148,8 @@ func (dc divider) merge(d, u []float64, rho float64, z Matrix, h int, kept, side
 	const chunk = 1024 // rows between looks at the context
 	for i := 0; i < k && dc.ctx.Err() == nil; i += chunk {
 		m := min(chunk, k-i)
-		Gemm(Plain, Plain, 1, mix.View(i, 0, m, left), rows.View(0, 0, left, h), 0, z.View(i, 0, m, h))
-		Gemm(Plain, Plain, 1, mix.View(i, k-right, m, right), rows.View(k-right, h, right, n-h), 0, z.View(i, h, m, n-h))
+		dc.Gemm(Plain, Plain, 1, mix.View(i, 0, m, left), rows.View(0, 0, left, h), 0, z.View(i, 0, m, h))
+		dc.Gemm(Plain, Plain, 1, mix.View(i, k-right, m, right), rows.View(k-right, h, right, n-h), 0, z.View(i, h, m, n-h))
 	}
 	return dc.ctx.Err()
 }

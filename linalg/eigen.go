@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/kere-go/kere/linalg/work"
 )
 
 // An EigenMethod is an algorithm for the symmetric eigen-decomposition.
@@ -23,13 +25,15 @@ const (
 	EigenJacobi EigenMethod = "jacobi"
 )
 
+func onTeamOf(ctx context.Context) On { return On{work.TeamOf(ctx)} }
+
 const epsilon = 0x1p-52
 
 var errNoConvergence = errors.New("the eigen-decomposition did not converge")
 
 // Eigen returns the eigenvalues of the symmetric matrix a in ascending order, and its
 // orthonormal eigenvectors as the rows of a matrix V, so that A = Vᵀ·diag(values)·V.
-// It uses the upper triangle of a, and does not change a.
+// It uses the upper triangle of a, and does not change a. It runs on the context's team.
 func Eigen(ctx context.Context, a Matrix, method EigenMethod) (values []float64, vectors Matrix, err error) {
 	if !slices.Contains([]EigenMethod{"", EigenAuto, EigenQR, EigenJacobi}, method) {
 		return nil, Matrix{}, fmt.Errorf("unknown eigen method %q: use auto, qr or jacobi", method)

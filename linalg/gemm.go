@@ -2,7 +2,6 @@ package linalg
 
 import (
 	"fmt"
-	"runtime"
 
 	"github.com/kere-go/kere/linalg/internal/simd"
 	"github.com/kere-go/kere/linalg/work"
@@ -20,12 +19,23 @@ const (
 // Gemm sets c = alpha·opA(a)·opB(b) + beta·c. With beta = 0, c is not read.
 // c must not overlap a or b. After its first calls it allocates nothing.
 func Gemm(opA, opB Op, alpha float64, a, b Matrix, beta float64, c Matrix) {
-	multiply(product{opA: opA, opB: opB, alpha: alpha, beta: beta, a: a, b: b, c: c})
+	On{}.Gemm(opA, opB, alpha, a, b, beta, c)
+}
+
+// On runs routines of this package on one team's threads, in place of the shared team's.
+type On struct{ *work.Team }
+
+// Gemm is the function of that name, on the team.
+func (on On) Gemm(opA, opB Op, alpha float64, a, b Matrix, beta float64, c Matrix) {
+	on.multiply(product{opA: opA, opB: opB, alpha: alpha, beta: beta, a: a, b: b, c: c})
 }
 
 // AddGram adds op(a)·op(a)ᵀ to the symmetric matrix c, in half the operations of Gemm.
-func AddGram(op Op, a, c Matrix) {
-	multiply(product{opA: op, opB: !op, alpha: 1, beta: 1, a: a, b: a, c: c, upper: true})
+func AddGram(op Op, a, c Matrix) { On{}.AddGram(op, a, c) }
+
+// AddGram is the function of that name, on the team.
+func (on On) AddGram(op Op, a, c Matrix) {
+	on.multiply(product{opA: op, opB: !op, alpha: 1, beta: 1, a: a, b: a, c: c, upper: true})
 	c.mirrorUpper()
 }
 
@@ -71,7 +81,7 @@ func (op Op) view(m Matrix, i, j, rows, cols int) Matrix {
 	return m.View(i, j, rows, cols)
 }
 
-func multiply(pr product) {
+func (on On) multiply(pr product) {
 	m, k := pr.opA.shape(pr.a)
 	kb, n := pr.opB.shape(pr.b)
 	if k != kb || pr.c.Rows != m || pr.c.Cols != n {
@@ -105,8 +115,8 @@ func multiply(pr product) {
 		}
 		p.product = product{opB: !pr.opA, alpha: pr.alpha, beta: pr.beta, a: pr.b, b: pr.a, c: ct}
 	}
-	p.cut(p.c.Rows, p.c.Cols)
-	work.For(p.rowBlocks*p.colBlocks, p.run)
+	p.cut(on, p.c.Rows, p.c.Cols)
+	on.For(p.rowBlocks*p.colBlocks, p.run)
 	if swap {
 		pr.c.transposeFrom(p.c)
 	}
@@ -114,11 +124,11 @@ func multiply(pr product) {
 	plans.put(p)
 }
 
-func (p *plan) cut(m, n int) {
+func (p *plan) cut(on On, m, n int) {
 	tileRows, tileCols := simd.Active.TileRows, simd.Active.TileCols
 	threads := 1
 	if float64(max(m, 4))*float64(n)*float64(p.k) >= parallelWork {
-		threads = runtime.GOMAXPROCS(0)
+		threads = on.Threads()
 	}
 	if m <= fewRows {
 		p.blockRows, p.blockCols = m, min(roundUp(ceilDiv(n, threads), 8), 2048)

@@ -74,7 +74,7 @@ func pivotedCholesky(ctx context.Context, a Matrix, shift float64, r Matrix) boo
 		}
 		row, root := r.Row(k), math.Sqrt(left[p])
 		copy(row, a.Row(p))
-		Gemm(Transpose, Plain, -1, r.View(0, p, k, 1), r.View(0, 0, k, n), 1, r.View(k, 0, 1, n))
+		onTeamOf(ctx).Gemm(Transpose, Plain, -1, r.View(0, p, k, 1), r.View(0, 0, k, n), 1, r.View(k, 0, 1, n))
 		used[p] = true
 		for i := range row {
 			if row[i] /= root; used[i] {
@@ -112,14 +112,14 @@ func orthogonaliseRows(ctx context.Context, r Matrix) error {
 			}
 			clock++
 			first := max(0, sum-count+1)
-			work.For((sum+1)/2-first, func(task int) {
+			work.TeamOf(ctx).For((sum+1)/2-first, func(task int) {
 				i, j := first+task, sum-first-task
 				if checked[i*count+j] > max(changed[i], changed[j]) {
 					return
 				}
 				space := spaces.get()
 				defer spaces.put(space)
-				if space.rotate([2]*Matrix{&blocks[i], &blocks[j]}) {
+				if space.rotate(onTeamOf(ctx), [2]*Matrix{&blocks[i], &blocks[j]}) {
 					changed[i], changed[j] = clock, clock
 				} else {
 					checked[i*count+j] = clock
@@ -144,14 +144,14 @@ type pairSpace struct {
 
 // rotate does one Jacobi sweep on the blocks' Gram matrix, and applies the rotations
 // to the blocks as products. It reports whether any was needed.
-func (s *pairSpace) rotate(blocks [2]*Matrix) bool {
+func (s *pairSpace) rotate(on On, blocks [2]*Matrix) bool {
 	const b = jacobiBlock
 	if n := blocks[0].Rows; s.both.Data == nil {
 		s.next, s.both = [2]Matrix{New(n, b), New(n, b)}, padded(2*b, 4*b)
 	}
 	gram, q := s.both.View(0, 0, 2*b, 2*b), s.both.View(0, 2*b, 2*b, 2*b)
 	for _, ij := range [3][2]int{{0, 0}, {0, 1}, {1, 1}} {
-		Gemm(Transpose, Plain, 1, *blocks[ij[0]], *blocks[ij[1]], 0, gram.View(ij[0]*b, ij[1]*b, b, b))
+		on.Gemm(Transpose, Plain, 1, *blocks[ij[0]], *blocks[ij[1]], 0, gram.View(ij[0]*b, ij[1]*b, b, b))
 	}
 	gram.mirrorUpper()
 	q.setIdentity()
@@ -167,7 +167,7 @@ func (s *pairSpace) rotate(blocks [2]*Matrix) bool {
 	sortPairs(keys[:], q) // longest rows first, which saves sweeps
 	for to := range 2 {
 		for from := range 2 {
-			Gemm(Plain, Transpose, 1, *blocks[from], q.View(to*b, from*b, b, b), float64(from), s.next[to])
+			on.Gemm(Plain, Transpose, 1, *blocks[from], q.View(to*b, from*b, b, b), float64(from), s.next[to])
 		}
 	}
 	*blocks[0], *blocks[1], s.next[0], s.next[1] = s.next[0], s.next[1], *blocks[0], *blocks[1]

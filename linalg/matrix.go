@@ -1,7 +1,7 @@
 // Package linalg is dense float64 linear algebra in Go and Go assembly: matrix products,
 // Cholesky factors and symmetric eigen-decompositions.
 //
-// Routines use GOMAXPROCS threads, and give the same bits on any number of them.
+// Routines run on the threads of a work.Team, and give the same bits on any number of them.
 // Those that return no error panic on mismatched shapes, as slice indexing does.
 package linalg
 
@@ -37,6 +37,22 @@ func FromRows(rows [][]float64) (Matrix, error) {
 		copy(m.Row(i), row)
 	}
 	return m, nil
+}
+
+// RowVector returns x as a matrix of one row, sharing its elements.
+func RowVector(x []float64) Matrix { return Matrix{1, len(x), len(x), x} }
+
+// ColumnVector returns x as a matrix of one column, sharing its elements.
+func ColumnVector(x []float64) Matrix { return Matrix{len(x), 1, 1, x} }
+
+// Reuse makes a workspace rows×cols, and returns it. It allocates only to grow, and leaves
+// the content undefined.
+func (m *Matrix) Reuse(rows, cols int) Matrix {
+	if cap(m.Data) < rows*cols {
+		m.Data = allocate(rows * cols)
+	}
+	*m = Matrix{rows, cols, cols, m.Data[:rows*cols]}
+	return *m
 }
 
 // At returns element (i, j).
@@ -86,7 +102,12 @@ func (m Matrix) Transposed() Matrix {
 }
 
 // Check returns an error if the shape does not fit Data, or an element is NaN or infinite.
-func (m Matrix) Check() error {
+func (m Matrix) Check() error { return m.check(false) }
+
+// CheckWithGaps is Check for data in which NaN marks a missing value.
+func (m Matrix) CheckWithGaps() error { return m.check(true) }
+
+func (m Matrix) check(gaps bool) error {
 	if m.Rows < 0 || m.Cols < 0 || m.Stride < m.Cols ||
 		m.Rows > 0 && (len(m.Data) < m.Cols || m.Stride > 0 && (len(m.Data)-m.Cols)/m.Stride < m.Rows-1) {
 		return fmt.Errorf("%d values do not make a %d×%d matrix of stride %d", len(m.Data), m.Rows, m.Cols, m.Stride)
@@ -95,7 +116,7 @@ func (m Matrix) Check() error {
 		// A finite sum of squares clears the row at vector speed.
 		if row := m.Row(i); !finite(simd.Dot(row, row)) {
 			for j, v := range row {
-				if !finite(v) {
+				if !finite(v) && !(gaps && math.IsNaN(v)) {
 					return fmt.Errorf("row %d, column %d is %v", i, j, v)
 				}
 			}

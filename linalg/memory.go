@@ -12,9 +12,7 @@ func allocate(n int) []float64 {
 	}
 	data := make([]float64, n+7)
 	skip := int(-uintptr(unsafe.Pointer(&data[0])) % 64 / 8)
-	data = data[skip : skip+n : skip+n]
-	preferHugePages(data)
-	return data
+	return data[skip : skip+n : skip+n]
 }
 
 // grow returns n values of any content, reusing the buffer if it is large enough.

@@ -34,10 +34,10 @@ func implicitQR(ctx context.Context, d, e []float64, z Matrix) error {
 			if err := ctx.Err(); err != nil {
 				return err
 			}
-			log.flush()
+			log.flush(work.TeamOf(ctx))
 		}
 	}
-	log.flush()
+	log.flush(work.TeamOf(ctx))
 	log.copyTo(z)
 	return nil
 }
@@ -104,8 +104,8 @@ func (l *rotationLog) add(first, last int) (cs []float64) {
 
 // flush moves a window down each strip. In it, each sweep stops one row short of the
 // sweep before, whose rotations it must follow.
-func (l *rotationLog) flush() {
-	work.For(l.strips.Rows, func(s int) {
+func (l *rotationLog) flush(team *work.Team) {
+	team.For(l.strips.Rows, func(s int) {
 		strip := l.strips.Row(s)
 		for top := 0; top < l.n+len(l.sweeps); top += waveRows {
 			for k, span := range l.sweeps {

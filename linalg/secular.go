@@ -20,7 +20,7 @@ func (eq secular) eigen(ctx context.Context, v Matrix, slot []int) ([]float64, e
 	roots, exact := make([]float64, k), make([]float64, k)
 	const batch = 32
 	inBatches := func(body func(lo, hi int)) {
-		work.For(ceilDiv(k, batch), func(b int) {
+		work.TeamOf(ctx).For(ceilDiv(k, batch), func(b int) {
 			if ctx.Err() == nil {
 				body(b*batch, min(b*batch+batch, k))
 			}

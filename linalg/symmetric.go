@@ -1,16 +1,14 @@
 package linalg
 
 import (
-	"runtime"
-
 	"github.com/kere-go/kere/linalg/internal/simd"
-	"github.com/kere-go/kere/linalg/work"
 )
 
 // A Symmetric matrix holds its upper triangle in cache-sized square tiles: about half
 // the memory of a Matrix, and half the memory traffic in a product.
 // Products may run concurrently.
 type Symmetric struct {
+	on             On
 	n, size, count int // order, tile edge, tiles along a side
 	data           []float64
 	rounds         [][]tileIndex
@@ -32,8 +30,11 @@ const fewVectors = 2
 type tileIndex struct{ i, j int }
 
 // NewSymmetric returns an n×n matrix of zeros.
-func NewSymmetric(n int) *Symmetric {
-	s := &Symmetric{n: n, size: 24}
+func NewSymmetric(n int) *Symmetric { return On{}.NewSymmetric(n) }
+
+// NewSymmetric is the function of that name, for a matrix whose methods run on the team.
+func (on On) NewSymmetric(n int) *Symmetric {
+	s := &Symmetric{on: on, n: n, size: 24}
 	if n > 0 {
 		// A multiple of four tiles a side keeps two threads evenly loaded.
 		s.size = roundUp(ceilDiv(n, roundUp(ceilDiv(n, 192), 4)), 24)
@@ -68,7 +69,7 @@ func (s *Symmetric) tile(i, j int) Matrix {
 // Fill calls set, concurrently, for blocks that cover the upper triangle. (i, j) is a
 // block's first element. Where i = j, set must fill the whole block.
 func (s *Symmetric) Fill(set func(block Matrix, i, j int)) {
-	work.For(s.count*s.count, func(t int) {
+	s.on.For(s.count*s.count, func(t int) {
 		if i, j := t%s.count, t/s.count; i <= j {
 			set(s.tile(i, j), i*s.size, j*s.size)
 		}
@@ -104,15 +105,15 @@ func (s *symmetricProduct) run(y, x Matrix) {
 	} else {
 		grow(&s.packed, s.count*s.size*s.width())
 		grow(&s.sums, s.count*s.size*s.width())
-		work.For(s.count, s.pack)
+		s.on.For(s.count, s.pack)
 	}
-	threads := runtime.GOMAXPROCS(0)
+	threads := s.on.Threads()
 	for s.round = range s.rounds {
 		s.tasks = min(threads, len(s.rounds[s.round]))
-		work.For(s.tasks, s.apply)
+		s.on.For(s.tasks, s.apply)
 	}
 	if x.Rows > fewVectors {
-		work.For(s.count, s.unpack)
+		s.on.For(s.count, s.unpack)
 	}
 	s.x, s.y = Matrix{}, Matrix{}
 }

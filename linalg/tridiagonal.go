@@ -5,7 +5,6 @@ import (
 	"math"
 
 	"github.com/kere-go/kere/linalg/internal/simd"
-	"github.com/kere-go/kere/linalg/work"
 )
 
 // A reduction is QᵀAQ = T with T tridiagonal, Q = H₀H₁… and Hᵢ = I − τᵢvᵢvᵢᵀ.
@@ -25,7 +24,7 @@ func tridiagonalise(ctx context.Context, a Matrix) (reduction, error) {
 	t := reduction{make([]float64, n), make([]float64, n), a, make([]float64, n)}
 	// Interleaved rows: v₀, w₀, v₁, w₁, … and w₀, v₀, w₁, v₁, ….
 	pairs, swapped := padded(2*reductionBlock, n), padded(2*reductionBlock, n)
-	symv := newSymmetricTimesVector(n)
+	symv := newSymmetricTimesVector(onTeamOf(ctx), n)
 	for start := 0; start < n; start += reductionBlock {
 		if err := ctx.Err(); err != nil {
 			return t, err
@@ -51,7 +50,7 @@ func tridiagonalise(ctx context.Context, a Matrix) (reduction, error) {
 			copy(swapped.Row(done + 1)[from:], v)
 		}
 		rest, rank := n-end, 2*(end-start)
-		multiply(product{
+		symv.multiply(product{
 			opA: Transpose, alpha: -1, beta: 1, upper: true,
 			a: pairs.View(0, end, rank, rest), b: swapped.View(0, end, rank, rest), c: a.View(end, end, rest, rest),
 		})
@@ -77,6 +76,7 @@ func householder(x []float64) (beta, tau float64) {
 // upper triangle once. The number of parts depends on the size alone, so that the sums
 // do not depend on the thread count.
 type symmetricTimesVector struct {
+	On
 	a, pending   Matrix
 	first, parts int
 	x            []float64
@@ -84,8 +84,8 @@ type symmetricTimesVector struct {
 	run          func(int)
 }
 
-func newSymmetricTimesVector(n int) *symmetricTimesVector {
-	s := &symmetricTimesVector{partial: padded(symvParts(n), n)}
+func newSymmetricTimesVector(on On, n int) *symmetricTimesVector {
+	s := &symmetricTimesVector{On: on, partial: padded(symvParts(n), n)}
 	s.run = s.part
 	return s
 }
@@ -101,7 +101,7 @@ func symvParts(size int) int {
 // made so, from the start of first's cache line up to it.
 func (s *symmetricTimesVector) apply(a Matrix, first int, pending Matrix, x, y []float64) {
 	s.a, s.pending, s.first, s.x, s.parts = a, pending, first, x, symvParts(a.Rows-first)
-	work.For(s.parts, s.run)
+	s.For(s.parts, s.run)
 	from := first &^ 7
 	copy(y[from:], s.partial.Row(0)[from:])
 	for part := 1; part < s.parts; part++ {
@@ -175,7 +175,7 @@ func bothWays(a Matrix, xRows, yRows, xCols, yCols []float64) {
 // A block of reflectors is I − VᵀSV, where S⁻¹ is the strict upper triangle of VVᵀ
 // plus diag(1/τ).
 func (t reduction) backTransform(ctx context.Context, z Matrix) error {
-	n := z.Cols
+	n, on := z.Cols, onTeamOf(ctx)
 	block := min(max(n/192*24, 24), 96)
 	inverse, sv, zv := New(block, block), padded(block, n), New(n, block)
 	for start := (n - 2) / block * block; start >= 0 && n > 2; start -= block {
@@ -191,7 +191,7 @@ func (t reduction) backTransform(ctx context.Context, z Matrix) error {
 				clear(v.Row(i))
 			}
 		}
-		multiply(product{opB: Transpose, alpha: 1, a: v, b: v, c: inverse, upper: true})
+		on.multiply(product{opB: Transpose, alpha: 1, a: v, b: v, c: inverse, upper: true})
 		for i := range size {
 			inverse.Set(i, i, 1)
 			if tau := t.tau[start+i]; tau != 0 {
@@ -199,10 +199,10 @@ func (t reduction) backTransform(ctx context.Context, z Matrix) error {
 			}
 		}
 		sv.copyFrom(v)
-		solveTriangular(Transpose, inverse, sv)
+		on.solveTriangular(Transpose, inverse, sv)
 		tail := z.View(0, start, n, width)
-		Gemm(Plain, Transpose, 1, tail, v, 0, zv)
-		Gemm(Plain, Plain, -1, zv, sv, 1, tail)
+		on.Gemm(Plain, Transpose, 1, tail, v, 0, zv)
+		on.Gemm(Plain, Plain, -1, zv, sv, 1, tail)
 	}
 	return nil
 }

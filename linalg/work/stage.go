@@ -4,8 +4,8 @@ import (
 	"context"
 	"runtime/metrics"
 	"runtime/pprof"
+	"slices"
 	"sync"
-	"sync/atomic"
 	"time"
 )
 
@@ -38,6 +38,7 @@ type Cost struct {
 type Costs struct {
 	mu    sync.Mutex
 	stage map[Stage]Cost
+	notes []string
 }
 
 type costsKey struct{}
@@ -55,9 +56,23 @@ func (c *Costs) Of(s Stage) Cost {
 	return c.stage[s]
 }
 
-// latestLabels is what helpers label themselves with. They are shared, so while two
-// fits run at once, a helper's samples go to the stage that was entered last.
-var latestLabels atomic.Pointer[context.Context]
+// Note records a fact about the work under ctx, such as the route that a solver took.
+func Note(ctx context.Context, note string) {
+	if c, ok := ctx.Value(costsKey{}).(*Costs); ok {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		if !slices.Contains(c.notes, note) {
+			c.notes = append(c.notes, note)
+		}
+	}
+}
+
+// Notes returns the distinct notes so far, in order.
+func (c *Costs) Notes() []string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.Clone(c.notes)
+}
 
 // Run calls body under the stage's pprof label. body returns how many floating-point
 // operations it did.
@@ -70,8 +85,9 @@ func (s Stage) Run(ctx context.Context, body func() (flops float64)) {
 	start := time.Now()
 	var flops float64
 	pprof.Do(ctx, pprof.Labels("stage", string(s)), func(ctx context.Context) {
-		latestLabels.Store(&ctx)
-		defer latestLabels.Store(&unlabelled)
+		if t := TeamOf(ctx); t != nil {
+			defer t.labels.Store(t.labels.Swap(&ctx))
+		}
 		flops = body()
 	})
 	if costs == nil {
@@ -82,8 +98,6 @@ func (s Stage) Run(ctx context.Context, body func() (flops float64)) {
 	c := costs.stage[s]
 	costs.stage[s] = Cost{c.Time + time.Since(start), c.Flops + flops, c.Allocated + allocated() - before}
 }
-
-var unlabelled = context.Background()
 
 func allocated() uint64 {
 	sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}

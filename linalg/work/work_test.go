@@ -48,3 +48,79 @@ func TestStageIsLabelledAndCounted(t *testing.T) {
 		t.Errorf("kernel has %v flops and scoring %+v", got, costs.Of(Scoring))
 	}
 }
+
+func TestACallAdvancesThoughNoHelperEverRuns(t *testing.T) {
+	team := TeamOf(WithThreads(t.Context(), 64))
+	team.helpers.Store(63) // as if all were started, and wait for a CPU
+	sum := 0
+	if team.For(100, func(i int) { sum += i }); sum != 4950 {
+		t.Errorf("the sum is %d", sum)
+	}
+}
+
+func TestManyMoreThreadsThanCPUs(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(64))
+	if got := TeamOf(t.Context()).Threads(); got > runtime.NumCPU() {
+		t.Errorf("%d threads on %d CPUs", got, runtime.NumCPU())
+	}
+	var calls atomic.Int64
+	for range 1000 {
+		For(64, func(int) { calls.Add(1) })
+	}
+	if calls.Load() != 64_000 {
+		t.Errorf("%d calls", calls.Load())
+	}
+}
+
+// onHelper runs a loop whose second index is sure to run on a helper.
+func onHelper(team *Team, body func()) {
+	started := make(chan struct{})
+	team.For(2, func(i int) {
+		if i == 0 {
+			<-started
+			return
+		}
+		close(started)
+		body()
+	})
+}
+
+func TestAHelpersFailureReachesTheCaller(t *testing.T) {
+	team := TeamOf(WithThreads(t.Context(), 3))
+	for name, c := range map[string]struct {
+		fail func()
+		want any
+	}{
+		"panic":        {func() { panic(t) }, t},
+		"nested panic": {func() { onHelper(team, func() { panic("deep") }) }, "deep"},
+		"Goexit":       {runtime.Goexit, nil},
+	} {
+		for range 2 * len(team.loops) { // a failure must not use up the loops
+			ended := make(chan any, 2)
+			go func() {
+				defer func() { ended <- recover() }()
+				onHelper(team, c.fail)
+				ended <- "returned"
+			}()
+			if got := <-ended; got != c.want {
+				t.Fatalf("%s: the caller saw %v", name, got)
+			}
+			for team.helpers.Load() > 0 {
+				runtime.Gosched()
+			}
+		}
+	}
+}
+
+func TestTheCallerSleepsUntilASlowHelperEnds(t *testing.T) {
+	team, finished := TeamOf(WithThreads(t.Context(), 2)), false
+	onHelper(team, func() {
+		for team.loops[0].state.Load()&asleep == 0 {
+			runtime.Gosched()
+		}
+		finished = true
+	})
+	if !finished {
+		t.Error("For returned before its body")
+	}
+}
