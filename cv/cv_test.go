@@ -6,15 +6,17 @@ import (
 	"math"
 	"math/rand/v2"
 	"reflect"
-	"runtime"
 	"slices"
 	"strings"
 	"testing"
 
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/linalg/work"
 	"github.com/kere-go/kere/mm"
 	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/path/model"
+	"github.com/kere-go/kere/path/route"
 )
 
 // draw returns uniform features on [0, 1], and y = f(x) + noise·N(0, 1). f may change x.
@@ -41,7 +43,7 @@ func mustFit(t *testing.T, x linalg.Matrix, y []float64, o Options) *Result {
 	return r
 }
 
-func mustPredict(t *testing.T, m *path.Model, x linalg.Matrix) linalg.Matrix {
+func mustPredict(t *testing.T, m *model.Model, x linalg.Matrix) linalg.Matrix {
 	t.Helper()
 	p, err := m.Predict(x)
 	if err != nil {
@@ -66,7 +68,7 @@ func TestCellsEqualFitsDoneByHand(t *testing.T) {
 			t.Fatalf("%d cells", len(cells))
 		}
 		for _, cell := range cells {
-			var means []float64
+			var losses, totals []float64
 			for held := range 3 {
 				one := Options{Levels: o.Levels, NoScale: true, Sigma2s: []float64{cell.Sigma2}, Lambdas: path.Lambdas{List: []float64{cell.Lambda}}}
 				for i, group := range o.Groups {
@@ -81,14 +83,55 @@ func TestCellsEqualFitsDoneByHand(t *testing.T) {
 				for i := 20 * held; i < 20*held+20; i++ {
 					loss, total = loss+o.Weights[i]*mm.Loss(0.8, y[i]-predicted.Data[i]), total+o.Weights[i]
 				}
-				means = append(means, loss/total)
+				losses, totals = append(losses, loss), append(totals, total)
 			}
-			// The folds' weights are within 3% of each other.
-			s := kernelmat.Standardise(linalg.Matrix{Rows: len(means), Cols: 1, Stride: 1, Data: means}, nil)
-			mean, se := s.Centre[0], s.Scale[0]/math.Sqrt(float64(len(means)-1))
-			if math.Abs(cell.Loss-mean) > 0.025*mean || math.Abs(cell.SE-se) > 0.025*mean {
-				t.Errorf("%+v: %+v, but by hand %v ± %v", c, cell, mean, se)
+			mean, se := ratioAndError(losses, totals)
+			// The search solves loosely. Solved tightly, the same cell agrees to many digits.
+			tight := scoreTightly(t, x, y, o, cell)
+			if math.Abs(cell.Loss-mean) > 0.025*mean || math.Abs(cell.SE-se) > 0.025*mean || math.Abs(tight.Loss/mean-1) > 1e-5 || math.Abs(tight.SE/se-1) > 1e-3 {
+				t.Errorf("%+v: %+v, and tightly %+v, but by hand %v ± %v", c, cell, tight, mean, se)
 			}
+		}
+	}
+}
+
+func scoreTightly(t *testing.T, x linalg.Matrix, y []float64, o Options, cell Cell) Cell {
+	sample, err := route.NewSample(x, y, route.Options{Weights: o.Weights, NoScale: true, Solver: o.Solver})
+	parts, partErr := newPartition(o.Weights, o)
+	if err = errors.Join(err, partErr); err != nil {
+		t.Fatal(err)
+	}
+	defer sample.Close()
+	tight := &trial{Cell: cell, level: o.Levels[0]}
+	if err := newJudge(sample, parts.lastFolds(o.Weights, math.MaxInt), false).run(t.Context(), cell.Sigma2, 1e-13, []*trial{tight}); err != nil {
+		t.Fatal(err)
+	}
+	return tight.Cell
+}
+
+// ratioAndError is Σa/Σb, and its standard error as Cochran gives it for a ratio estimator.
+func ratioAndError(a, b []float64) (ratio, se float64) {
+	n, ones := float64(len(a)), slices.Repeat([]float64{1}, len(a))
+	ratio = linalg.Dot(a, ones) / linalg.Dot(b, ones)
+	rest := slices.Clone(a)
+	linalg.Axpy(rest, -ratio, b)
+	return ratio, math.Sqrt(linalg.Dot(rest, rest)/(n-1)/n) / (linalg.Dot(b, ones) / n)
+}
+
+func TestTheStandardErrorIsExact(t *testing.T) {
+	// At level 0.5 and a prediction of 0, the rows' losses are 2, 8, 18 and 0.5.
+	j := &judge{y: []float64{2, -4, 6, 1}, weights: []float64{1, 2, 1, 4}}
+	for _, c := range []struct {
+		folds          []fold
+		losses, totals []float64
+	}{
+		{[]fold{{held: []int{0, 1}}, {held: []int{2}}, {held: []int{3}}}, []float64{18, 18, 2}, []float64{3, 1, 4}},
+		{[]fold{{held: []int{0, 1, 2, 3}}}, []float64{2, 16, 18, 2}, j.weights},
+	} {
+		j.folds = c.folds
+		mean, se, below := j.heldOut(0.5, func(_, _ int) float64 { return 0 })
+		if wantMean, wantSE := ratioAndError(c.losses, c.totals); math.Abs(mean-wantMean)+math.Abs(se-wantSE) > 1e-14 || below != 0.25 {
+			t.Errorf("%v ± %v with %v below, want %v ± %v", mean, se, below, wantMean, wantSE)
 		}
 	}
 }
@@ -152,13 +195,15 @@ func TestEdgesArePassedOrReported(t *testing.T) {
 }
 
 func TestThreadsDoNotChangeTheModel(t *testing.T) {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(0))
 	x, y := draw(2, 260, 4, 0.3, wave)
 	for _, landmarks := range []int{0, 40} {
-		var specs []path.Spec
+		var specs []model.Spec
 		for _, threads := range []int{1, 2, 3} {
-			runtime.GOMAXPROCS(threads)
-			specs = append(specs, mustFit(t, x, y, Options{Levels: []float64{0.1, 0.5}, Solver: path.Solver{Landmarks: landmarks}}).Model.Spec())
+			r, err := Fit(work.WithThreads(t.Context(), threads), x, y, Options{Levels: []float64{0.1, 0.5}, Solver: path.Solver{Landmarks: landmarks}})
+			if err != nil {
+				t.Fatal(err)
+			}
+			specs = append(specs, r.Model.Spec())
 		}
 		if !reflect.DeepEqual(specs[0], specs[1]) || !reflect.DeepEqual(specs[0], specs[2]) {
 			t.Errorf("with %d landmarks, the models differ", landmarks)
@@ -244,6 +289,21 @@ func TestLandmarksComeCloseToTheExactFit(t *testing.T) {
 	}
 	if exact, approximate := loss(0), loss(60); approximate > 1.02*exact {
 		t.Errorf("loss %v with landmarks, %v without", approximate, exact)
+	}
+}
+
+func TestTuningInThreeStages(t *testing.T) {
+	defer func(s stageSizes) { stages = s }(stages)
+	stages = stageSizes{exactRows: 100, middleRows: 300, heldOut: 150, middleLandmarks: 20}
+	x, y := draw(11, 800, 2, 0.3, wave)
+	var phases []string
+	r := mustFit(t, x, y, Options{Levels: []float64{0.5}, Solver: path.Solver{Landmarks: 40}, Progress: func(p Progress) { phases = append(phases, p.Phase) }})
+	// The noise alone has a loss of 0.045.
+	if tuning := r.Tunings[0]; tuning.Best.Loss > 0.055 || !slices.Contains(tuning.Confirmed, tuning.Best) || len(tuning.Cells) == 0 {
+		t.Errorf("the tuning is %+v", tuning)
+	}
+	if !stages.hasMiddle(x.Rows, 40) || !slices.Equal(slices.Compact(phases), []string{"tuning", "confirming", "fitting"}) {
+		t.Errorf("the phases are %q", phases)
 	}
 }
 

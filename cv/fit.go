@@ -5,6 +5,7 @@
 package cv
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -13,12 +14,13 @@ import (
 
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/mm"
-	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/path/model"
+	"github.com/kere-go/kere/path/route"
 )
 
 // A Result is a fitted model, and how it was chosen.
 type Result struct {
-	Model *path.Model
+	Model *model.Model
 	// Tunings has one entry for each curve of the model, in its order. It is nil if there
 	// was no cross-validation.
 	Tunings  []Tuning
@@ -46,17 +48,21 @@ func Fit(ctx context.Context, x linalg.Matrix, y []float64, o Options) (*Result,
 	}
 	f := &fitter{Options: o, y: y, meter: &meter{report: o.Progress}, result: new(Result)}
 	f.planCurves()
-	levels := make([]float64, len(f.curves))
-	for i, c := range f.curves {
-		levels[i] = c.level
+	if o.Encoding != nil && o.Encoding.Width() != x.Cols {
+		return nil, fmt.Errorf("the encoding makes %d features, but x has %d", o.Encoding.Width(), x.Cols)
 	}
-	f.sample, err = path.NewSample(x, y, path.Options{Levels: levels, Kernel: o.Kernel, Weights: o.Weights, NoScale: o.NoScale, Solver: o.Solver, Seed: o.Seed})
+	if o.FillMissing {
+		if f.transform, x, err = fillGaps(x, o.Weights); err != nil {
+			return nil, err
+		}
+	}
+	f.sample, err = route.NewSample(x, y, route.Options{Levels: len(f.curves), Kernel: o.Kernel, Weights: o.Weights, NoScale: o.NoScale, Solver: o.Solver, Seed: o.Seed})
 	if err != nil {
 		return nil, err
 	}
-	if f.Weights == nil {
-		f.Weights = slices.Repeat([]float64{1}, len(y))
-	}
+	defer f.sample.Close()
+	ctx = o.Solver.WithTeam(ctx)
+	_, f.Weights = f.sample.Data()
 	scales, err := f.sample.Scales(ctx)
 	if err != nil {
 		return nil, err
@@ -81,18 +87,19 @@ func Fit(ctx context.Context, x linalg.Matrix, y []float64, o Options) (*Result,
 // A fitter is the state of one call of Fit.
 type fitter struct {
 	Options
-	y       []float64
-	sample  *path.Sample
-	lattice lattice
-	curves  []*curve
-	judge   *judge // of the last search
-	meter   *meter
-	result  *Result
+	y         []float64
+	sample    *route.Sample
+	transform *model.Transform
+	lattice   lattice
+	curves    []*curve
+	judge     *judge // of the last search
+	meter     *meter
+	result    *Result
 }
 
 // A curve is one that the model is to have.
 type curve struct {
-	role               path.Role
+	role               model.Role
 	level, probability float64
 	shortfall          bool
 	best               *trial
@@ -101,13 +108,13 @@ type curve struct {
 
 func (f *fitter) planCurves() {
 	for _, level := range f.Levels {
-		f.curves = append(f.curves, &curve{role: path.RoleExpectile, level: level})
+		f.curves = append(f.curves, &curve{role: model.RoleExpectile, level: level})
 	}
 	for _, p := range f.Quantiles {
-		f.curves = append(f.curves, &curve{role: path.RoleQuantile, level: gaussianLevel(p), probability: p})
+		f.curves = append(f.curves, &curve{role: model.RoleQuantile, level: gaussianLevel(p), probability: p})
 	}
 	if len(f.Quantiles) > 0 && !slices.Contains(f.Levels, 0.5) {
-		f.curves = append(f.curves, &curve{role: path.RoleMean, level: 0.5})
+		f.curves = append(f.curves, &curve{role: model.RoleMean, level: 0.5})
 	}
 }
 
@@ -126,7 +133,7 @@ func (f *fitter) fitAll(ctx context.Context) error {
 	for i, c := range f.curves {
 		byBandwidth[c.best.Sigma2] = append(byBandwidth[c.best.Sigma2], i)
 	}
-	curves := make([]path.Curve, len(f.curves))
+	fits := make([]route.Solution, len(f.curves))
 	for done, sigma2 := range slices.Sorted(maps.Keys(byBandwidth)) {
 		var problems []mm.Problem
 		for _, i := range byBandwidth[sigma2] {
@@ -138,33 +145,30 @@ func (f *fitter) fitAll(ctx context.Context) error {
 			return err
 		}
 		for k, i := range byBandwidth[sigma2] {
-			c := system.Curve(problems[k], solutions[k])
-			if !solutions[k].Converged {
-				return path.NotConverged(c)
+			if fits[i] = solutions[k]; !fits[i].Converged {
+				return fits[i].Err()
 			}
-			c.Role, c.Probability, c.Shortfall = f.curves[i].role, f.curves[i].probability, f.curves[i].shortfall
-			curves[i] = c
 		}
 	}
-	spec, err := system.Spec(curves)
+	spec, err := f.sample.Spec(fits)
 	if err != nil {
 		return err
 	}
-	spec.AllowCrossing = f.AllowCrossing
-	f.result.Warnings = append(f.result.Warnings, f.sample.Warnings(curves)...)
-	f.result.Model, err = path.NewModel(spec)
+	for i, c := range f.curves {
+		spec.Curves[i].Role, spec.Curves[i].Probability, spec.Curves[i].Shortfall = c.role, c.probability, c.shortfall
+	}
+	if spec.AllowCrossing, spec.Encoding, spec.Transform = f.AllowCrossing, f.Encoding, f.transform; f.transform != nil {
+		spec.Features = len(f.transform.Fill)
+	}
+	f.result.Warnings = append(f.result.Warnings, f.sample.Warnings(fits)...)
+	f.result.Model, err = model.New(route.WithoutUnusedRows(spec))
 	f.meter.set(1)
 	return err
 }
 
 // watchGap reports progress by the gap, whose logarithm falls at a steady rate.
 func (f *fitter) watchGap(done, batches int) func(int, float64) bool {
-	first, target := 0.0, 1e-13
-	if f.Solver.Tol > 0 {
-		target = f.Solver.Tol
-	} else if f.sample.Landmarks() > 0 {
-		target = 1e-6
-	}
+	first, target := 0.0, cmp.Or(f.sample.Tol(), mm.DefaultTol)
 	return func(_ int, gap float64) bool {
 		first = max(first, gap, 2*target)
 		f.meter.set((float64(done) + min(math.Log(first/gap)/math.Log(first/target), 0.99)) / float64(batches))

@@ -5,7 +5,8 @@ import (
 	"slices"
 
 	"github.com/kere-go/kere/kernelmat"
-	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/mm"
+	"github.com/kere-go/kere/path/route"
 )
 
 // An axis is the values that a parameter may take, ascending with an index from lo to hi:
@@ -44,18 +45,32 @@ func (a axis) only(top, stride, count int) axis {
 	return listAxis(values)
 }
 
+// The lattice's limits. An index counts steps from the data's own scale.
+const (
+	lowestLambda        = -18                   // 1e-9 of the scale; below, few fits converge
+	constantFit         = 1e3                   // times the trace of K, a λ that leaves only the constant
+	widestSigma2        = 14                    // wider still, the kernel is a quadratic
+	pastNearest         = 5                     // narrower than the nearest neighbour by this, K is the identity
+	narrowestReach      = -60                   // closer rows differ only by rounding
+	noPenalty           = 10 * mm.RoundingShare // of the trace: nothing beside the data's own curvature
+	listTop, listLength = 100, 20               // the defaults of a log-spaced list of λ
+
+	// The full grid has the size of liquidSVM's, and more λ.
+	gridTop, gridStride, gridSigma2s, gridLambdas = 4, 3, 10, 15
+)
+
 // A lattice is all the cells that a search may try.
 type lattice struct {
 	sigma2, lambda axis
 	narrowest      int // the σ² index that just reaches a row's nearest neighbour
 }
 
-func newLattice(scales path.Scales, kernel kernelmat.Kernel, rows, features int, o Options) (lattice, error) {
+func newLattice(scales route.Scales, kernel kernelmat.Kernel, rows, features int, o Options) (lattice, error) {
 	l := lattice{
 		sigma2: axis{unit: scales.Typical, base: 2, perBase: 1},
-		lambda: axis{unit: scales.Lambda, base: 10, perBase: 2, lo: -18},
+		lambda: axis{unit: scales.Lambda, base: 10, perBase: 2, lo: lowestLambda},
 	}
-	l.lambda.hi = l.lambda.index(scales.Lambda * 1e3 * float64(rows))
+	l.lambda.hi = l.lambda.index(scales.Lambda * constantFit * float64(rows))
 	switch {
 	case !kernel.HasBandwidth():
 		l.sigma2 = listAxis([]float64{0})
@@ -65,32 +80,30 @@ func newLattice(scales path.Scales, kernel kernelmat.Kernel, rows, features int,
 		if kernel.Kind == kernelmat.Laplace {
 			l.sigma2.base = 4 // its exponent has σ, not σ²
 		}
-		l.narrowest = max(l.sigma2.index(scales.Nearest), -60)
-		l.sigma2.lo, l.sigma2.hi = l.narrowest-5, 14
+		l.narrowest = max(l.sigma2.index(scales.Nearest), narrowestReach)
+		l.sigma2.lo, l.sigma2.hi = l.narrowest-pastNearest, widestSigma2
 		if o.Search == Grid {
-			const count = 10
-			stride := max((4-l.narrowest)/count, 1)
-			l.sigma2 = l.sigma2.only(4, min(stride, 3), count)
+			l.sigma2 = l.sigma2.only(gridTop, min(max((gridTop-l.narrowest)/gridSigma2s, 1), gridStride), gridSigma2s)
 		}
 	}
 	switch {
-	case o.Unpenalised: // a penalty that is nothing beside the data's own curvature
+	case o.Unpenalised:
 		trace := 0.0 // of the kernel matrix of standardised features
 		for _, v := range o.Weights {
 			trace += v * float64(features)
 		}
-		l.lambda = listAxis([]float64{1e-13 * trace})
+		l.lambda = listAxis([]float64{noPenalty * trace})
 	case o.listsLambdas():
 		if len(o.Lambdas.List) == 0 && o.Lambdas.Count == 0 {
-			o.Lambdas.Count = 20
+			o.Lambdas.Count = listLength
 		}
-		values, err := o.Lambdas.Values(100 * scales.Lambda)
+		values, err := o.Lambdas.Values(listTop * scales.Lambda)
 		if err != nil {
 			return l, err
 		}
 		l.lambda = listAxis(values)
 	case o.Search == Grid:
-		l.lambda = l.lambda.only(4, 1, 15)
+		l.lambda = l.lambda.only(gridTop, 1, gridLambdas)
 	}
 	return l, nil
 }

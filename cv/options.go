@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/kere-go/kere/kernelmat"
+	"github.com/kere-go/kere/kernelmat/feature"
 	"github.com/kere-go/kere/path"
 )
 
@@ -22,6 +23,15 @@ type Options struct {
 	NoScale bool      // leave the features as they are, instead of standardising
 	// AllowCrossing keeps each level's own predictions. By default, each row's are sorted.
 	AllowCrossing bool
+
+	// Auto learns the kernel from the data: a scale for each column, any warp of skewed ones,
+	// and its smoothness, unless Kernel names a kind. It implies FillMissing.
+	Auto bool
+	// FillMissing takes NaN in x for a missing value, now and in prediction. It stands the
+	// column's median in, and adds a 0/1 feature for each column with gaps.
+	FillMissing bool
+	// Encoding, if set, says which named columns x holds. The model keeps it, for PredictNamed.
+	Encoding *feature.Encoding
 
 	// Sigma2s and Lambdas, if set, are the grid: every value is tried, and no other.
 	// With one value of each and no Quantiles, there is no cross-validation.
@@ -95,6 +105,10 @@ func (o Options) resolved() (Options, error) {
 	}
 	if o.Kernel.Sigma2 != 0 {
 		o.Sigma2s = []float64{o.Kernel.Sigma2}
+	}
+	o.FillMissing = o.FillMissing || o.Auto || o.Encoding != nil && o.Encoding.Fill
+	if o.FillMissing && o.Kernel.Kind == kernelmat.Precomputed {
+		return o, errors.New("a precomputed kernel matrix has no features to fill or to learn from")
 	}
 	if o.Seed == 0 {
 		o.Seed = 1

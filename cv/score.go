@@ -6,7 +6,7 @@ import (
 
 	"github.com/kere-go/kere/linalg/work"
 	"github.com/kere-go/kere/mm"
-	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/path/route"
 )
 
 // A Cell is the held-out score of one level at one (σ², λ).
@@ -23,8 +23,14 @@ type Cell struct {
 	Converged bool `json:"converged"`
 }
 
-// rankingTol is the relative gap at which cells are compared.
-const rankingTol = 1e-3
+const (
+	// At this relative gap, a cell's loss is known to well within a plateau.
+	rankingTol = 1e-3
+	// A cell is solved again if its gap is so many times what its loss needs,
+	gapSlack = 4
+	// but no further than the gap can be relied on to fall.
+	tightestTol = 1e-9
+)
 
 // On many rows of nearly noiseless data, ever smaller penalties gain a little and take
 // ever more iterations. The search turns back at a dear cell, and gives up on a hopeless one.
@@ -32,8 +38,8 @@ const dearEffort, hopelessEffort = 60, 240
 
 // A judge scores cells on the folds of one sample.
 type judge struct {
-	sample     *path.Sample
-	system     *path.System
+	sample     *route.Sample
+	system     *route.System
 	y, weights []float64
 	folds      []fold
 	mostEffort float64 // 0 where iterations are not rationed
@@ -41,7 +47,8 @@ type judge struct {
 }
 
 // newJudge's system has a split for each fold and, if whole is set, a last one for all rows.
-func newJudge(sample *path.Sample, y, weights []float64, folds []fold, whole bool) *judge {
+func newJudge(sample *route.Sample, folds []fold, whole bool) *judge {
+	y, weights := sample.Data()
 	var splits [][]float64
 	for _, f := range folds {
 		splits = append(splits, f.train)
@@ -83,12 +90,15 @@ func (j *judge) run(ctx context.Context, sigma2, tol float64, trials []*trial) e
 	tighter := tol
 	work.Scoring.Run(ctx, func() float64 {
 		for i, t := range trials {
-			t.Sigma2, t.solutions = sigma2, append([]mm.Solution(nil), solutions[i*len(j.folds):][:len(j.folds)]...)
+			t.Sigma2, t.solutions = sigma2, nil
+			for _, s := range solutions[i*len(j.folds):][:len(j.folds)] {
+				t.solutions = append(t.solutions, s.Solution)
+			}
 			j.score(t)
 			// On nearly noiseless data the penalty dominates the objective, and a gap
 			// that is small beside it can still be large beside the held-out loss.
-			if need := j.neededGap(t); t.Converged && t.solutions[0].Gap > 4*need && tol > 1e-9 {
-				rough, tighter = append(rough, t), min(tighter/4, max(need, 1e-9))
+			if need := j.neededGap(t); t.Converged && t.solutions[0].Gap > gapSlack*need && tol > tightestTol {
+				rough, tighter = append(rough, t), min(tighter/gapSlack, need)
 			}
 			for k := range t.solutions {
 				t.solutions[k].Fitted = nil
@@ -97,7 +107,7 @@ func (j *judge) run(ctx context.Context, sigma2, tol float64, trials []*trial) e
 		return 6 * float64(len(problems)*len(j.folds[0].held))
 	})
 	if len(rough) > 0 {
-		return j.run(ctx, sigma2, max(tighter, 1e-9), rough)
+		return j.run(ctx, sigma2, max(tighter, tightestTol), rough)
 	}
 	return nil
 }

@@ -9,7 +9,7 @@ import (
 
 	"github.com/kere-go/kere/linalg/work"
 	"github.com/kere-go/kere/mm"
-	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/path/route"
 )
 
 // A signal with two scales gives the loss two valleys, and a descent finds only one.
@@ -59,7 +59,7 @@ func (s *search) takeSurvey(ctx context.Context) (v survey, err error) {
 		// In pairs, whatever the thread count, so that it does not change where this stops.
 		for pair := range slices.Chunk(indices, 2) {
 			var found [2]dip
-			var raw [2]path.Survey
+			var raw [2]route.Survey
 			var errs [2]error
 			work.For(len(pair), func(k int) { found[k], raw[k], errs[k] = s.surveyColumn(ctx, pair[k], penalties) })
 			if err = errors.Join(errs[:]...); err != nil || found[0].residuals == nil || found[len(pair)-1].residuals == nil {
@@ -88,7 +88,7 @@ func (s *search) takeSurvey(ctx context.Context) (v survey, err error) {
 }
 
 // surveyColumn returns the best penalty at one σ². It has no residuals if there is no survey.
-func (s *search) surveyColumn(ctx context.Context, i int, penalties []float64) (dip, path.Survey, error) {
+func (s *search) surveyColumn(ctx context.Context, i int, penalties []float64) (dip, route.Survey, error) {
 	raw, err := s.judge.sample.Survey(ctx, s.sigma2.at(i), penalties)
 	residuals := raw.Residuals
 	best := dip{sigma2: i, loss: math.Inf(1)}

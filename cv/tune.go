@@ -8,15 +8,25 @@ import (
 	"strings"
 
 	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/path/model"
 )
 
 // A landmark fit is tuned in stages: exactly on a subsample, then by a local descent on
 // more rows with half the landmarks, and last on all rows with all of them.
-const (
-	exactStageRows  = 4_000
-	middleStageRows = 40_000 // or a tenth of the rows, if that is more
-	enoughHeldOut   = 8_000  // rows to compare cells on, in the later stages
-)
+type stageSizes struct {
+	exactRows       int // an exact search on so many takes about a second
+	middleRows      int // or a tenth of the rows, if that is more
+	heldOut         int // rows enough to compare cells on, in the later stages
+	middleLandmarks int // half as many as this would mislead the middle stage
+}
+
+// Only tests change these.
+var stages = stageSizes{exactRows: 4_000, middleRows: 40_000, heldOut: 8_000, middleLandmarks: 500}
+
+// hasMiddle reports whether the rows are so many more than the first stage's that its bandwidth may be off.
+func (s stageSizes) hasMiddle(rows, landmarks int) bool {
+	return rows > 3*s.exactRows && landmarks > s.middleLandmarks
+}
 
 // tune finds the best cell for each curve.
 func (f *fitter) tune(ctx context.Context) error {
@@ -28,7 +38,7 @@ func (f *fitter) tune(ctx context.Context) error {
 	var s *search
 	if f.sample.Landmarks() == 0 {
 		f.meter.begin("tuning", 0.85)
-		s = f.newSearch(newJudge(f.sample, f.y, f.Weights, parts.lastFolds(f.Weights, math.MaxInt), false), nil)
+		s = f.newSearch(newJudge(f.sample, parts.lastFolds(f.Weights, math.MaxInt), false), nil)
 		err = s.run(ctx)
 		f.record(s, func(t *Tuning) *[]Cell { return &t.Cells })
 	} else {
@@ -93,29 +103,27 @@ func (f *fitter) record(s *search, field func(*Tuning) *[]Cell) {
 func (f *fitter) tuneInStages(ctx context.Context, parts partition) (*search, error) {
 	onSubsample := func(count, held, landmarks int) *judge {
 		rows, thinned := parts.thin(count, f.Seed)
-		y, weights := make([]float64, len(rows)), make([]float64, len(rows))
-		for i, row := range rows {
-			y[i], weights[i] = f.y[row], f.Weights[row]
-		}
-		return newJudge(f.sample.Subset(rows, landmarks), y, weights, thinned.lastFolds(weights, held), false)
+		subset := f.sample.Subset(rows, landmarks)
+		_, weights := subset.Data()
+		return newJudge(subset, thinned.lastFolds(weights, held), false)
 	}
 	n := float64(len(f.y))
 	f.meter.begin("tuning", min(0.3, 8000/n))
-	s := f.newSearch(onSubsample(exactStageRows, math.MaxInt, 0), nil)
+	s := f.newSearch(onSubsample(stages.exactRows, math.MaxInt, 0), nil)
 	if err := s.run(ctx); err != nil {
 		return nil, err
 	}
 	f.record(s, func(t *Tuning) *[]Cell { return &t.Cells })
-	middle := len(f.y) > 3*exactStageRows && f.sample.Landmarks() > 500 && f.lattice.sigma2.hi > f.lattice.sigma2.lo
+	middle := stages.hasMiddle(len(f.y), f.sample.Landmarks()) && f.lattice.sigma2.hi > f.lattice.sigma2.lo
 	if middle {
 		f.meter.begin("tuning", max(min(0.25, 25_000/n), 0.07))
-		s = f.newSearch(onSubsample(max(middleStageRows, len(f.y)/10), enoughHeldOut, f.sample.Landmarks()/2), s)
+		s = f.newSearch(onSubsample(max(stages.middleRows, len(f.y)/10), stages.heldOut, f.sample.Landmarks()/2), s)
 		if err := s.run(ctx); err != nil {
 			return nil, err
 		}
 	}
 	f.meter.begin("confirming", 0.7)
-	s = f.newSearch(newJudge(f.sample, f.y, f.Weights, parts.lastFolds(f.Weights, enoughHeldOut), true), s)
+	s = f.newSearch(newJudge(f.sample, parts.lastFolds(f.Weights, stages.heldOut), true), s)
 	if middle {
 		s.ceiling = *s.local // wider was worse, and more rows and landmarks favour narrower
 	}
@@ -147,7 +155,7 @@ func (f *fitter) choose(s *search) (err error) {
 				notes = append(notes, note)
 			}
 			name := fmt.Sprint("level ", c.level)
-			if c.role == path.RoleQuantile {
+			if c.role == model.RoleQuantile {
 				name = fmt.Sprint("quantile ", c.probability)
 			}
 			levels[note] = append(levels[note], name)

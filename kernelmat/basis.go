@@ -14,16 +14,22 @@ import (
 // A Basis is the functions K(·, row) for a fixed set of rows, prepared for evaluation
 // in blocks. It is safe for concurrent use.
 type Basis struct {
-	kernel      Kernel
+	kernel Kernel
+	team   *work.Team
+	*forms
+}
+
+// forms is what does not depend on σ².
+type forms struct {
 	rows        linalg.Matrix
-	centre      []float64 // for a radial kernel only
-	slivers     []operand // the right side again, in pieces for Accumulate
-	left, right operand   // the rows, for either side of a block
+	centre      []float64        // for a radial kernel only
+	slivers     func() []operand // the right side again, in pieces for Accumulate
+	left, right operand          // the rows, for either side of a block
 }
 
 // An operand is rows, and the form in which they enter the matrix product behind a block:
 // one a row on the left, and one a column on the right. For a radial kernel, with z the
-// centred row over σ, the forms are (z, ‖z‖², 1) and (2z, −1, −‖z‖²), whose product is −d²/σ².
+// centred row, the forms are (z, ‖z‖², 1) and (2z, −1, −‖z‖²), whose product is −d².
 type operand struct{ rows, form linalg.Matrix }
 
 func (o operand) leftPart(from, count int) operand {
@@ -36,41 +42,48 @@ func (o operand) rightPart(from, count int) operand {
 
 // NewBasis prepares the kernel on rows, which it keeps and which must not change.
 func NewBasis(k Kernel, rows linalg.Matrix) (*Basis, error) {
-	k, err := k.Resolve(rows.Cols)
-	switch {
-	case err != nil:
+	k, err := k.usable(rows.Cols)
+	if err != nil {
 		return nil, err
-	case k.HasBandwidth() && k.Sigma2 == 0:
-		return nil, fmt.Errorf("the %s kernel needs sigma2", k.Kind)
-	case k.Kind == Precomputed:
-		return nil, errors.New("a precomputed kernel cannot be evaluated")
 	}
 	if err := rows.Check(); err != nil {
 		return nil, err
 	}
-	b := &Basis{kernel: k, rows: rows}
-	if k.Kind == RBF || k.Kind == Laplace || k.Kind == Bessel {
+	b := &forms{rows: rows}
+	if k.isRadial() {
 		b.centre = medians(rows)
 	}
-	b.left = b.asLeft(new([]float64), rows)
-	b.right = b.asRight(new([]float64), rows, rows.Rows)
-	store := linalg.New(ceilDiv(rows.Rows, sliverCols), b.left.form.Cols*sliverCols)
-	for i := range store.Rows {
-		buffer, from := store.Row(i), i*sliverCols
-		b.slivers = append(b.slivers, b.asRight(&buffer, rows.View(from, 0, min(sliverCols, rows.Rows-from), rows.Cols), sliverCols))
-	}
-	return b, nil
+	b.left = b.asLeft(new(linalg.Matrix), rows)
+	b.right = b.asRight(new(linalg.Matrix), rows, rows.Rows)
+	b.slivers = sync.OnceValue(func() (slivers []operand) {
+		for from := 0; from < rows.Rows; from += sliverCols {
+			slivers = append(slivers, b.asRight(new(linalg.Matrix), rows.View(from, 0, min(sliverCols, rows.Rows-from), rows.Cols), sliverCols))
+		}
+		return slivers
+	})
+	return &Basis{kernel: k, forms: b}, nil
 }
 
-func (b *Basis) asLeft(buffer *[]float64, x linalg.Matrix) operand {
+// At returns the basis at another bandwidth, at no cost in time or memory.
+func (b *Basis) At(sigma2 float64) (*Basis, error) {
+	k := b.kernel
+	k.Sigma2 = sigma2
+	k, err := k.usable(b.rows.Cols)
+	return &Basis{k, b.team, b.forms}, err
+}
+
+// On returns the basis with its work on a team's threads, in place of the shared team's.
+func (b *Basis) On(team *work.Team) *Basis { return &Basis{b.kernel, team, b.forms} }
+
+func (b *forms) asLeft(buffer *linalg.Matrix, x linalg.Matrix) operand {
 	if b.centre == nil {
 		return operand{x, x}
 	}
-	form, inverse := shaped(buffer, x.Rows, x.Cols+2), 1/math.Sqrt(b.kernel.Sigma2)
+	form := buffer.Reuse(x.Rows, x.Cols+2)
 	for i := range x.Rows {
 		z, squares := form.Row(i), 0.0
 		for j, v := range x.Row(i) {
-			z[j] = (v - b.centre[j]) * inverse
+			z[j] = v - b.centre[j]
 			squares += z[j] * z[j]
 		}
 		z[x.Cols], z[x.Cols+1] = squares, 1
@@ -79,14 +92,14 @@ func (b *Basis) asLeft(buffer *[]float64, x linalg.Matrix) operand {
 }
 
 // asRight fills the form up to width columns with zeros.
-func (b *Basis) asRight(buffer *[]float64, x linalg.Matrix, width int) operand {
-	form, inverse := shaped(buffer, b.left.form.Cols, width), 1/math.Sqrt(b.kernel.Sigma2)
-	clear(form.Data[:form.Rows*width])
+func (b *forms) asRight(buffer *linalg.Matrix, x linalg.Matrix, width int) operand {
+	form := buffer.Reuse(b.left.form.Cols, width)
+	clear(form.Data)
 	for i := range x.Rows {
 		squares := 0.0
 		for j, v := range x.Row(i) {
 			if b.centre != nil {
-				z := (v - b.centre[j]) * inverse
+				z := v - b.centre[j]
 				v, squares = 2*z, squares+z*z
 			}
 			form.Data[j*width+i] = v
@@ -101,26 +114,22 @@ func (b *Basis) asRight(buffer *[]float64, x linalg.Matrix, width int) operand {
 // Kernel values are kept above exp(−200), which is nothing, and not subnormal.
 const exponentFloor = -200
 
-type scratch struct{ left, right, values, sums, row []float64 }
+type scratch struct{ left, right, values, sums, row linalg.Matrix }
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
 
-func shaped(buffer *[]float64, rows, cols int) linalg.Matrix {
-	if len(*buffer) < rows*cols {
-		*buffer = linalg.New(rows, cols).Data
-	}
-	return linalg.Matrix{Rows: rows, Cols: cols, Stride: cols, Data: *buffer}
-}
+// alone multiplies within a task, whose blocks are too small to share.
+var alone = linalg.On{Team: work.Alone()}
 
 // block sets dst[i][j] = K(left row i, right row j). Columns that only pad the right
 // operand get values of no meaning.
 func (b *Basis) block(s *scratch, dst linalg.Matrix, left, right operand) {
 	k := b.kernel
-	if k.Kind != ANOVA && k.Kind != Spline && k.Kind != Custom {
-		linalg.Gemm(linalg.Plain, linalg.Plain, 1, left.form, right.form, 0, dst)
-	}
 	if b.centre != nil {
+		alone.Gemm(linalg.Plain, linalg.Plain, 1/k.Sigma2, left.form, right.form, 0, dst)
 		b.remeasure(dst, left, right)
+	} else if k.Kind != ANOVA && k.Kind != Spline && k.Kind != Custom {
+		alone.Gemm(linalg.Plain, linalg.Plain, 1, left.form, right.form, 0, dst)
 	}
 	if k.Kind == RBF && dst.Stride == dst.Cols {
 		values := dst.Data[:dst.Rows*dst.Cols]
@@ -146,7 +155,7 @@ func (b *Basis) block(s *scratch, dst linalg.Matrix, left, right operand) {
 				values[j] = k.ofInner(dot)
 			}
 		case ANOVA:
-			k.anovaRow(dst.Row(i), row, right.form, shaped(&s.row, 1, dst.Cols).Row(0))
+			k.anovaRow(dst.Row(i), row, right.form, s.row.Reuse(1, dst.Cols).Row(0))
 		case Spline, Custom:
 			for j := range values {
 				values[j] = k.eval(row, right.rows.Row(j))
@@ -155,12 +164,12 @@ func (b *Basis) block(s *scratch, dst linalg.Matrix, left, right operand) {
 	}
 }
 
-// remeasure mends −d²/σ². The product is off by about ε‖z‖². Where that would show, for
+// remeasure mends −d²/σ². The product is off by about ε‖z‖²/σ². Where that would show, for
 // a row far from the centre or under Laplace's square root, it measures d directly.
 func (b *Basis) remeasure(dst linalg.Matrix, left, right operand) {
 	lengths, laplace := left.form.Data[min(left.rows.Cols, len(left.form.Data)):], b.kernel.Kind == Laplace
 	for i := range dst.Rows {
-		length := lengths[i*left.form.Stride]
+		length := lengths[i*left.form.Stride] / b.kernel.Sigma2
 		near := 1e-4 * length
 		if length > 1e3 {
 			near = -exponentFloor + 1e-6*length
@@ -196,7 +205,7 @@ func (b *Basis) Cross(dst, x linalg.Matrix) {
 	mustFit(x.Cols == b.rows.Cols && dst.Rows == x.Rows && dst.Cols == b.rows.Rows)
 	const blockRows, blockCols = 48, 504 // for the second-level cache
 	across := ceilDiv(dst.Cols, blockCols)
-	work.For(ceilDiv(dst.Rows, blockRows)*across, func(task int) {
+	b.team.For(ceilDiv(dst.Rows, blockRows)*across, func(task int) {
 		s := scratches.Get().(*scratch)
 		defer scratches.Put(s)
 		i, j := task/across*blockRows, task%across*blockCols

@@ -24,6 +24,7 @@ type Factor struct {
 	Indefinite bool
 
 	basis          *Basis
+	on             linalg.On
 	weights, noise []float64
 	rng            *rand.Rand
 }
@@ -35,14 +36,14 @@ func (b *Basis) Factor(weights []float64, seed uint64) (*Factor, error) {
 	mustFit(weights == nil || len(weights) == n)
 	f := &Factor{
 		F: linalg.New(0, n), Residual: make([]float64, n), noise: make([]float64, n),
-		basis: b, weights: weights, rng: rand.New(rand.NewPCG(seed, 0x6b657265)),
+		basis: b, on: linalg.On{Team: b.team}, weights: weights, rng: rand.New(rand.NewPCG(seed, 0x6b657265)),
 	}
 	for i := range n {
 		f.Residual[i] = b.kernel.eval(b.rows.Row(i), b.rows.Row(i))
 		f.noise[i] = 1e-13 * math.Abs(f.Residual[i])
 	}
 	f.dropNoise()
-	return f, b.checkValues(linalg.Matrix{Rows: 1, Cols: n, Stride: n, Data: f.Residual})
+	return f, b.checkValues(linalg.RowVector(f.Residual))
 }
 
 // Complete reports whether the factor is K to rounding error, on the rows with weight.
@@ -87,8 +88,8 @@ func (f *Factor) Grow(ctx context.Context, rank int) error {
 		if err := f.basis.checkValues(rows); err != nil {
 			return err
 		}
-		linalg.Gemm(linalg.Transpose, linalg.Plain, -1, f.Columns(pivots), f.F, 1, rows)
-		linalg.SolveUpper(linalg.Transpose, triangle, rows)
+		f.on.Gemm(linalg.Transpose, linalg.Plain, -1, f.Columns(pivots), f.F, 1, rows)
+		f.on.SolveUpper(linalg.Transpose, triangle, rows)
 		f.Pivots = append(f.Pivots, pivots...)
 		f.F = store.View(0, 0, len(f.Pivots), n)
 		for r, pivot := range pivots {
@@ -149,7 +150,7 @@ func (f *Factor) choose(cumulative []float64, most int) (pivots []int, triangle 
 			h.Set(a, a+b, f.basis.kernel.eval(f.basis.rows.Row(i), f.basis.rows.Row(j)))
 		}
 	}
-	linalg.Gemm(linalg.Transpose, linalg.Plain, -1, known, known, 1, h)
+	f.on.Gemm(linalg.Transpose, linalg.Plain, -1, known, known, 1, h)
 	var accepted []int
 	for a, i := range candidates {
 		row := h.Row(a)[a:]

@@ -85,6 +85,21 @@ func (k Kernel) Resolve(features int) (Kernel, error) {
 	return r, nil
 }
 
+// usable is Resolve for a kernel that is about to be evaluated.
+func (k Kernel) usable(features int) (Kernel, error) {
+	k, err := k.Resolve(features)
+	switch {
+	case err == nil && k.HasBandwidth() && k.Sigma2 == 0:
+		return k, fmt.Errorf("the %s kernel needs sigma2", k.Kind)
+	case k.Kind == Precomputed:
+		return k, errors.New("a precomputed kernel cannot be evaluated")
+	}
+	return k, err
+}
+
+// isRadial reports whether the kernel is a function of d²/σ².
+func (k Kernel) isRadial() bool { return k.HasBandwidth() && k.Kind != ANOVA }
+
 // HasBandwidth reports whether the kernel uses σ².
 func (k Kernel) HasBandwidth() bool {
 	return k.Kind == RBF || k.Kind == Laplace || k.Kind == ANOVA || k.Kind == Bessel

@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/kere-go/kere/linalg"
-	"github.com/kere-go/kere/linalg/work"
 )
 
 // A Scaler maps feature j to (x − Centre[j])/Scale[j].
@@ -109,15 +108,20 @@ func median(values []float64, ifEmpty float64) float64 {
 func Distances(x linalg.Matrix) (nearest, typical float64) {
 	probes := spread(x.Rows, 64)
 	closest := make([]float64, len(probes))
-	work.For(len(probes), func(p int) {
+	for p := range probes {
 		probe, best := x.Row(probes[p]), math.Inf(1)
 		for i := range x.Rows {
-			if d := squaredDistance(probe, x.Row(i)); d < best && d > 0 {
+			// Most rows are ruled out by their first few features.
+			row, d := x.Row(i), 0.0
+			for j := 0; j < len(row) && d < best; j += 4 {
+				d += squaredDistance(probe[j:min(j+4, len(row))], row[j:])
+			}
+			if d < best && d > 0 {
 				best = d
 			}
 		}
 		closest[p] = best
-	})
+	}
 	var pairs []float64
 	for p, i := range probes {
 		for _, j := range probes[:p] {

@@ -4,7 +4,6 @@ import (
 	"sync"
 
 	"github.com/kere-go/kere/linalg"
-	"github.com/kere-go/kere/linalg/work"
 )
 
 // A streamed block is written, exponentiated and used up within the first-level cache.
@@ -18,22 +17,22 @@ func (b *Basis) Expand(dst, coef, x linalg.Matrix) {
 	mustFit(x.Cols == b.rows.Cols && coef.Cols == b.rows.Rows && dst.Rows == coef.Rows && dst.Cols == x.Rows)
 	p := newPass(b, dst, coef, x)
 	defer p.release()
-	p.even = shaped(&p.buffer, roundUpToEven(coef.Rows), coef.Cols)
+	p.even = p.buffer.Reuse(roundUpToEven(coef.Rows), coef.Cols)
 	copyEven(p.even, coef)
-	work.For(ceilDiv(x.Rows, sliverCols), p.expand)
+	b.team.For(ceilDiv(x.Rows, sliverCols), p.expand)
 }
 
-// ExpandRow is Expand for one row, with dst[c] for each row c of coef. It is faster, and
-// rounds differently.
+// ExpandRow is Expand for one row, with dst[c] for each row c of coef. It is faster, starts
+// no goroutine, and rounds differently.
 func (b *Basis) ExpandRow(dst []float64, coef linalg.Matrix, x []float64) {
 	mustFit(len(x) == b.rows.Cols && coef.Cols == b.rows.Rows && len(dst) == coef.Rows)
 	const chunk = 512
 	s := scratches.Get().(*scratch)
 	defer scratches.Put(s)
-	left := b.asLeft(&s.left, linalg.Matrix{Rows: 1, Cols: len(x), Stride: len(x), Data: x})
+	left := b.asLeft(&s.left, linalg.RowVector(x))
 	clear(dst)
 	for j := 0; j < coef.Cols; j += chunk {
-		values := shaped(&s.values, 1, min(chunk, coef.Cols-j))
+		values := s.values.Reuse(1, min(chunk, coef.Cols-j))
 		b.block(s, values, left, b.right.rightPart(j, values.Cols))
 		for c := range dst {
 			dst[c] += linalg.Dot(coef.Row(c)[j:][:values.Cols], values.Row(0))
@@ -59,10 +58,10 @@ func (b *Basis) Accumulate(dst, u, x linalg.Matrix) {
 	defer p.release()
 	// The parts depend on the size alone, so the sums do not depend on the thread count.
 	parts, count := min(ceilDiv(x.Rows, 2*sliverRows), 32), roundUpToEven(dst.Rows)
-	p.partial = shaped(&p.buffer, parts, len(b.slivers)*count*sliverCols)
-	work.For(parts, p.accumulate)
+	p.partial = p.buffer.Reuse(parts, len(b.slivers())*count*sliverCols)
+	b.team.For(parts, p.accumulate)
 	for part := range parts {
-		for j, sliver := range b.slivers {
+		for j, sliver := range b.slivers() {
 			for c := range dst.Rows {
 				linalg.Axpy(dst.Row(c)[j*sliverCols:][:sliver.rows.Rows], 1, p.partial.Row(part)[(j*count+c)*sliverCols:][:sliver.rows.Rows])
 			}
@@ -72,9 +71,9 @@ func (b *Basis) Accumulate(dst, u, x linalg.Matrix) {
 
 // A pass carries a call's arguments to its tasks, where a closure would allocate.
 type pass struct {
-	*Basis
+	Basis
 	dst, in, x, even, partial linalg.Matrix
-	buffer                    []float64
+	buffer                    linalg.Matrix
 	expand, accumulate        func(int)
 }
 
@@ -86,7 +85,7 @@ func newPass(b *Basis, dst, in, x linalg.Matrix) *pass {
 		p = new(pass)
 		p.expand, p.accumulate = p.expandRows, p.accumulatePart
 	}
-	p.Basis, p.dst, p.in, p.x = b, dst, in, x
+	p.Basis, p.dst, p.in, p.x = *b, dst, in, x
 	return p
 }
 
@@ -101,12 +100,12 @@ func (p *pass) expandRows(task int) {
 	i := task * sliverCols
 	rows := min(sliverCols, p.x.Rows-i)
 	right := p.asRight(&s.right, p.x.View(i, 0, rows, p.x.Cols), sliverCols)
-	sums := shaped(&s.sums, p.even.Rows, sliverCols)
+	sums := s.sums.Reuse(p.even.Rows, sliverCols)
 	clear(sums.Data)
 	for j := 0; j < p.rows.Rows; j += sliverRows {
-		values := shaped(&s.values, min(sliverRows, p.rows.Rows-j), sliverCols)
+		values := s.values.Reuse(min(sliverRows, p.rows.Rows-j), sliverCols)
 		p.block(s, values, p.left.leftPart(j, values.Rows), right)
-		linalg.Gemm(linalg.Plain, linalg.Plain, 1, p.even.View(0, j, sums.Rows, values.Rows), values, 1, sums)
+		alone.Gemm(linalg.Plain, linalg.Plain, 1, p.even.View(0, j, sums.Rows, values.Rows), values, 1, sums)
 	}
 	for c := range p.dst.Rows {
 		copy(p.dst.Row(c)[i:i+rows], sums.Row(c))
@@ -121,12 +120,12 @@ func (p *pass) accumulatePart(part int) {
 	for i := part * sliverRows; i < p.x.Rows; i += p.partial.Rows * sliverRows {
 		rows := min(sliverRows, p.x.Rows-i)
 		left := p.asLeft(&s.left, p.x.View(i, 0, rows, p.x.Cols))
-		u, values := shaped(&s.sums, count, rows), shaped(&s.values, rows, sliverCols)
+		u, values := s.sums.Reuse(count, rows), s.values.Reuse(rows, sliverCols)
 		copyEven(u, p.in.View(0, i, p.in.Rows, rows))
-		for j, right := range p.slivers {
+		for j, right := range p.slivers() {
 			p.block(s, values, left, right)
 			sums := linalg.Matrix{Rows: count, Cols: sliverCols, Stride: sliverCols, Data: all[j*count*sliverCols:]}
-			linalg.Gemm(linalg.Plain, linalg.Plain, 1, u, values, 1, sums)
+			alone.Gemm(linalg.Plain, linalg.Plain, 1, u, values, 1, sums)
 		}
 	}
 }

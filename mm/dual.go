@@ -9,7 +9,6 @@ import (
 	"sync"
 
 	"github.com/kere-go/kere/linalg"
-	"github.com/kere-go/kere/linalg/work"
 )
 
 // A Kernel is a positive semi-definite matrix K, known by its products.
@@ -36,7 +35,10 @@ type dualSpace struct{ in, out, vectors, t, rotated linalg.Matrix }
 
 // Up to this size K stays in cache, and threads gain more from half a batch each than
 // from meeting a dozen times in every iteration.
-const smallRows = 1200
+const smallRows, smallestHalf = 1200, 4
+
+// Kα is updated, not recomputed, so it drifts. A gap tighter than this is confirmed on a fresh one.
+const driftTol = 1e-6
 
 // Points says which rows share their x: row i is at point Points[i], counted from 0.
 // K then needs a row and a column for each point only.
@@ -88,17 +90,19 @@ func NewDual(y []float64, points Points, weights ...[]float64) (*Dual, error) {
 // SetKernel gives the solver K and its approximation. The approximation affects the
 // number of iterations, and not the answer.
 func (d *Dual) SetKernel(ctx context.Context, k Kernel, approximation LowRank) error {
-	d.kernel = nil
-	if err := d.ridge.prepare(ctx, approximation, d.points, d.splits); err != nil {
-		return err
+	err := d.ridge.prepare(ctx, approximation, d.points, d.splits)
+	if d.kernel = k; err != nil {
+		d.ridge.bases = nil
 	}
-	d.kernel = k
-	return nil
+	return err
 }
 
 // Solve returns a solution for each problem. Its iterations allocate nothing.
 func (d *Dual) Solve(ctx context.Context, problems []Problem, o Options) ([]Solution, error) {
-	if d.kernel == nil {
+	if o.Kernel == nil {
+		o.Kernel = d.kernel
+	}
+	if o.Kernel == nil || d.ridge.bases == nil {
 		return nil, errors.New("the solver has no kernel matrix")
 	}
 	n := len(d.splits[0].y)
@@ -114,14 +118,14 @@ func (d *Dual) Solve(ctx context.Context, problems []Problem, o Options) ([]Solu
 	}
 	slices.SortStableFunc(columns, func(a, b *column) int { return a.Split - b.Split })
 	parts := [][]*column{columns}
-	if half := len(columns) / 2; d.ridge.f.Cols <= smallRows && half >= 4 {
+	if half := len(columns) / 2; d.ridge.f.Cols <= smallRows && half >= smallestHalf {
 		for i := 1; len(d.splits) == 1 && i < half; i += 2 { // a path gets harder from one end to the other
 			columns[i], columns[half+i] = columns[half+i], columns[i]
 		}
 		parts, o.Observe = [][]*column{columns[:half], columns[half:]}, oneAtATime(o.Observe)
 	}
 	var errs [2]error
-	work.For(len(parts), func(k int) {
+	onTeamOf(ctx).For(len(parts), func(k int) {
 		for batch := range slices.Chunk(parts[k], batchSize(len(parts[k]), n)) {
 			if errs[k] == nil {
 				errs[k] = d.solveBatch(ctx, &d.spaces[k], batch, o)
@@ -162,8 +166,8 @@ func oneAtATime(observe func(int, float64) bool) func(int, float64) bool {
 }
 
 func (d *Dual) solveBatch(ctx context.Context, space *dualSpace, columns []*column, o Options) error {
-	n, size, warm := len(d.points), d.ridge.f.Cols, false
-	vectors, in, out := top(&space.vectors, 4*len(columns), n), top(&space.in, len(columns), size), top(&space.out, len(columns), size)
+	on, n, size, warm := onTeamOf(ctx), len(d.points), d.ridge.f.Cols, false
+	vectors, in, out := space.vectors.Reuse(4*len(columns), n), space.in.Reuse(len(columns), size), space.out.Reuse(len(columns), size)
 	for i, c := range columns {
 		c.gradient, c.step, c.direction = vectors.Row(4*i), vectors.Row(4*i+1), vectors.Row(4*i+2)
 		if c.dualState = (dualState{byRow: vectors.Row(4*i + 3), loading: true, checkedGap: math.Inf(1)}); c.Start != nil && d.splits[c.Split].varies {
@@ -175,7 +179,7 @@ func (d *Dual) solveBatch(ctx context.Context, space *dualSpace, columns []*colu
 		clear(out.Row(i))
 	}
 	if warm {
-		d.kernel.Mul(out, in)
+		o.Kernel.Mul(out, in)
 	}
 	each := func(step func(*column, Options)) func(int) {
 		return func(i int) {
@@ -186,14 +190,14 @@ func (d *Dual) solveBatch(ctx context.Context, space *dualSpace, columns []*colu
 		}
 	}
 	advance, turn := each(d.advance), each(d.turn)
-	t, rotated := top(&space.t, len(columns), d.ridge.f.Rows), top(&space.rotated, len(columns), d.ridge.f.Rows)
+	t, rotated := space.t.Reuse(len(columns), d.ridge.f.Rows), space.rotated.Reuse(len(columns), d.ridge.f.Rows)
 	reweigh := func(i int) {
 		if c := columns[i]; c.reweighted() && !c.loading {
 			d.ridge.solveReweighted(t.Row(i), c, &d.splits[c.Split], d.points)
 		}
 	}
 	for {
-		work.For(len(columns), advance)
+		on.For(len(columns), advance)
 		var err error
 		if columns, err = retire(ctx, columns, in, o); len(columns) == 0 || err != nil {
 			return err
@@ -201,14 +205,14 @@ func (d *Dual) solveBatch(ctx context.Context, space *dualSpace, columns []*colu
 		in, out = in.View(0, 0, len(columns), size), out.View(0, 0, len(columns), size)
 		t = t.View(0, 0, len(columns), t.Cols)
 		// The ridge fit to each gradient, but for its intercept.
-		linalg.Gemm(linalg.Plain, linalg.Transpose, 1, in, d.ridge.f, 0, t)
-		d.ridge.solveUniform(t, rotated, columns)
+		on.Gemm(linalg.Plain, linalg.Transpose, 1, in, d.ridge.f, 0, t)
+		d.ridge.solveUniform(on, t, rotated, columns)
 		if slices.ContainsFunc(columns, (*column).reweighted) {
-			work.For(len(columns), reweigh)
+			on.For(len(columns), reweigh)
 		}
-		linalg.Gemm(linalg.Plain, linalg.Transpose, 1, t, d.ridge.ft, 0, out)
-		work.For(len(columns), turn)
-		d.kernel.Mul(out, in)
+		on.Gemm(linalg.Plain, linalg.Transpose, 1, t, d.ridge.ft, 0, out)
+		on.For(len(columns), turn)
+		o.Kernel.Mul(out, in)
 	}
 }
 
@@ -239,7 +243,6 @@ func (d *Dual) advance(c *column, o Options) {
 	}
 	objective, gap := d.measure(c, c.byRow)
 	c.judge(objective, gap, o)
-	// Kα is updated, not recomputed, so it drifts. A tight gap is confirmed on a fresh one.
 	switch {
 	case c.loading:
 		c.loading = false
@@ -249,7 +252,7 @@ func (d *Dual) advance(c *column, o Options) {
 		if c.Iterations > 0 {
 			c.checkedGap = c.Gap
 		}
-	case c.Converged && o.Tol < 1e-6:
+	case c.Converged && o.Tol < driftTol:
 		c.loading, c.done, c.Converged = true, false, false
 	}
 }

@@ -56,7 +56,7 @@ func (f fixture) eigenbasis(t testing.TB) Eigenbasis {
 		phi.Data[i] *= math.Sqrt(values[i/n] / f.v[i%n])
 	}
 	b := Eigenbasis{dense{phi}, values, make([]float64, n)}
-	b.MulTransposed(rowOf(b.Sums), rowOf(f.v))
+	b.MulTransposed(linalg.RowVector(b.Sums), linalg.RowVector(f.v))
 	return b
 }
 

@@ -5,7 +5,6 @@ import (
 	"fmt"
 
 	"github.com/kere-go/kere/linalg"
-	"github.com/kere-go/kere/linalg/work"
 )
 
 // Features is a rows × size matrix Φ with K = ΦΦᵀ, known by its products.
@@ -49,7 +48,7 @@ func NewPrimal(y, weights []float64, basis Eigenbasis) (*Primal, error) {
 		return nil, fmt.Errorf("the eigenbasis has %d values and %d sums", len(basis.Values), len(basis.Sums))
 	}
 	p := &Primal{basis: basis, split: newSplit(y, weights), means: make([]float64, len(basis.Values))}
-	basis.MulTransposed(rowOf(p.means), rowOf(p.weights))
+	basis.MulTransposed(linalg.RowVector(p.means), linalg.RowVector(p.weights))
 	for j := range p.means {
 		p.means[j] /= p.total
 	}
@@ -81,8 +80,8 @@ func (p *Primal) Solve(ctx context.Context, problems []Problem, o Options) ([]So
 // While a column runs, Fitted holds its residuals, Intercept goes with centred y and
 // features, and its three vectors have the intercept's element last.
 func (p *Primal) solveBatch(ctx context.Context, problems []Problem, solutions []Solution, o Options) error {
-	n, k := len(p.y), len(p.means)
-	rows, coefs := top(&p.rows, len(problems), n), top(&p.coefs, len(problems), k+1)
+	on, n, k := onTeamOf(ctx), len(p.y), len(p.means)
+	rows, coefs := p.rows.Reuse(len(problems), n), p.coefs.Reuse(len(problems), k+1)
 	columns, vectors, warm := make([]*column, len(problems)), linalg.New(3*len(problems), k+1), false
 	for i, problem := range problems {
 		solutions[i] = Solution{Coef: make([]float64, k), Fitted: make([]float64, n)}
@@ -105,9 +104,9 @@ func (p *Primal) solveBatch(ctx context.Context, problems []Problem, solutions [
 	advance := func(i int) { p.advance(columns[i], rows.Row(i), starting) }
 	turn := func(i int) { p.turn(columns[i], coefs.Row(i), o) }
 	for ; ; starting = false {
-		work.For(len(columns), advance)
+		on.For(len(columns), advance)
 		p.basis.MulTransposed(coefs.View(0, 0, len(columns), k), rows)
-		work.For(len(columns), turn)
+		on.For(len(columns), turn)
 		var err error
 		if columns, err = retire(ctx, columns, coefs, o); len(columns) == 0 || err != nil {
 			return err
@@ -185,7 +184,7 @@ func (p *Primal) ridgeStep(step, gradient []float64, m, lambda float64) {
 		along += sums[j] * step[j] * gradient[j]
 		own += sums[j] * step[j] * sums[j]
 	}
-	along /= max(p.total/m-own, 1e-13*p.total/m)
+	along /= max(p.total/m-own, DefaultTol*p.total/m)
 	for j := range values {
 		step[j] *= gradient[j] + along*sums[j]
 	}

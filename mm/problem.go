@@ -12,11 +12,13 @@
 package mm
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
 
 	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/linalg/work"
 )
 
 // A Problem is one member of a batch.
@@ -57,14 +59,30 @@ type Options struct {
 	// time, with the number of problems still running and their largest gap.
 	// If it returns false, they stop where they are.
 	Observe func(running int, gap float64) bool
+	// Kernel, if set, is the K that Dual multiplies by, in place of the one from SetKernel.
+	Kernel Kernel
 }
 
+// Limits that rounding error sets. A share is λ over the trace of K.
 const (
-	defaultTol    = 1e-13
-	roundingTol   = 1e-9
-	defaultIter   = 100_000
-	batchBytes    = 24 << 20
-	smallestBatch = 16
+	// DefaultTol is a gap that is as good as zero.
+	DefaultTol = 1e-13
+	// RoundingShare is the size of K's own rounding error: a smaller λ lets that count.
+	RoundingShare = 1e-14
+	// TinyShare is where α grows so large that Kα keeps too few digits for a tight gap.
+	TinyShare = 1e-10
+	// A gap that has stopped falling will do from here down.
+	roundingTol = 1e-9
+)
+
+const (
+	defaultIter = 100_000
+	// A batch's vectors stay within the last-level cache, if that leaves products efficient.
+	batchBytes, smallestBatch, largestBatch = 24 << 20, 16, 192
+	// A gap above farGap can stand still for longestWait iterations while the signs settle.
+	farGap, longestWait = 1e-4, 2000
+	// Nearer the end, it halves within this many iterations over the typical weight.
+	halvingWait = 30
 )
 
 // Check returns an error for a limit that is out of range.
@@ -103,6 +121,8 @@ func checkProblems(problems []Problem, splits, coefs int, o Options) error {
 	}
 	return o.Check()
 }
+
+func onTeamOf(ctx context.Context) linalg.On { return linalg.On{Team: work.TeamOf(ctx)} }
 
 // A column is one problem while it runs.
 type column struct {
@@ -160,15 +180,8 @@ func (c *column) judge(objective, gap float64, o Options) {
 	if c.Gap < c.bestGap/2 {
 		c.bestGap, c.bestAt = c.Gap, c.Iterations
 	}
-	tol, limit := o.Tol, o.MaxIter
-	if tol == 0 {
-		tol = defaultTol
-	}
-	if limit == 0 {
-		limit = defaultIter
-	}
-	c.Converged = c.Gap <= tol
-	c.done = c.Converged || c.Iterations >= limit || math.IsNaN(c.Gap)
+	c.Converged = c.Gap <= cmp.Or(o.Tol, DefaultTol)
+	c.done = c.Converged || c.Iterations >= cmp.Or(o.MaxIter, defaultIter) || math.IsNaN(c.Gap)
 	if !c.done && c.Iterations-c.bestAt > c.patience() {
 		c.stall(o)
 	}
@@ -179,10 +192,10 @@ func (c *column) patience() int {
 	switch {
 	case c.slow:
 		return math.MaxInt
-	case c.bestGap > 1e-4:
-		return 2000
+	case c.bestGap > farGap:
+		return longestWait
 	}
-	return max(c.bestAt, int(min(30/c.typicalWeight(), 2000)))
+	return max(c.bestAt, int(min(halvingWait/c.typicalWeight(), longestWait)))
 }
 
 // stall ends a column whose gap rounding error keeps from falling.
@@ -215,15 +228,7 @@ func retire(ctx context.Context, columns []*column, m linalg.Matrix, o Options) 
 
 // batchSize divides the problems into equal batches whose vectors fit a modest memory.
 func batchSize(problems, n int) int {
-	most := min(max(batchBytes/(8*9*n), smallestBatch), 192)
+	most := min(max(batchBytes/(8*9*n), smallestBatch), largestBatch)
 	batches := max((problems+most-1)/most, 1)
 	return max((problems+batches-1)/batches, 1)
-}
-
-// top returns the first rows of a workspace, which it grows if need be.
-func top(m *linalg.Matrix, rows, cols int) linalg.Matrix {
-	if len(m.Data) < rows*cols {
-		*m = linalg.New(rows, cols)
-	}
-	return linalg.Matrix{Rows: rows, Cols: cols, Stride: cols, Data: m.Data}
 }

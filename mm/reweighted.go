@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/linalg/work"
 )
 
 // At an extreme level no single weight can stand in for w(r), and conjugate directions
@@ -11,12 +12,18 @@ import (
 // under the weights of its current signs, which makes the step nearly Newton's. That costs
 // a Cholesky factor for each iteration, but few rows are on the heavy side.
 
+const (
+	extremeRatio      = 8    // of the two weights; it takes in the levels 0.1 and 0.9
+	heavyShare        = 0.25 // of the rows, which lie on the heavy side at those levels
+	iterationOverhead = 1e5  // operations that an iteration costs however small the problem
+)
+
 // Reweighs reports whether Dual takes such steps at a level, with a factor of some rank
-// on so many points.
+// on so many points: whether they cost less than the products with K that they save.
 func Reweighs(level float64, rank, points int) bool {
 	r, n := float64(rank), float64(points)
 	ratio := max(level, 1-level) / min(level, 1-level)
-	return ratio >= 8 && r*r*(r+n/4) < 2*n*n*math.Sqrt(ratio/9)+1e5
+	return ratio >= extremeRatio && r*r*(r+heavyShare*n) < 2*n*n*math.Sqrt(ratio/9)+iterationOverhead
 }
 
 type reweighSpace struct{ system, rows, sums linalg.Matrix }
@@ -25,9 +32,13 @@ type reweighSpace struct{ system, rows, sums linalg.Matrix }
 // matrix under the column's weights.
 func (l *lowRankRidge) solveReweighted(t []float64, c *column, s *split, points Points) {
 	const chunk = 96
-	rank, b, space := len(t), &l.bases[c.Split], <-l.spaces
-	defer func() { l.spaces <- space }()
-	system, rows, sums := top(&space.system, rank, rank), top(&space.rows, chunk, rank), top(&space.sums, 1, rank)
+	rank, b, alone := len(t), &l.bases[c.Split], linalg.On{Team: work.Alone()}
+	space, _ := l.spaces.Get().(*reweighSpace)
+	if space == nil {
+		space = new(reweighSpace)
+	}
+	defer l.spaces.Put(space)
+	system, rows, sums := space.system.Reuse(rank, rank), space.rows.Reuse(chunk, rank), space.sums.Reuse(1, rank)
 	light := min(c.trust[0], c.trust[1])
 	clear(system.Data)
 	clear(sums.Data)
@@ -44,20 +55,19 @@ func (l *lowRankRidge) solveReweighted(t []float64, c *column, s *split, points 
 		linalg.Axpy(rows.Row(held), math.Sqrt(extra), features)
 		linalg.Axpy(sums.Row(0), extra, features)
 		if total, held = total+extra, held+1; held == chunk {
-			linalg.AddGram(linalg.Transpose, rows, system)
+			alone.AddGram(linalg.Transpose, rows, system)
 			held = 0
 		}
 	}
-	linalg.AddGram(linalg.Transpose, rows.View(0, 0, held, rank), system)
+	alone.AddGram(linalg.Transpose, rows.View(0, 0, held, rank), system)
 	for j, sum := range sums.Row(0) {
 		linalg.Axpy(system.Row(j), -sum/total, sums.Row(0))
 		system.Row(j)[j]++
 	}
-	if linalg.Cholesky(system) != nil {
+	if alone.Cholesky(system) != nil {
 		clear(t) // the weights alone still give a direction of descent
 		return
 	}
-	asColumn := linalg.Matrix{Rows: rank, Cols: 1, Stride: 1, Data: t}
-	linalg.SolveUpper(linalg.Transpose, system, asColumn)
-	linalg.SolveUpper(linalg.Plain, system, asColumn)
+	linalg.SolveUpper(linalg.Transpose, system, linalg.ColumnVector(t))
+	linalg.SolveUpper(linalg.Plain, system, linalg.ColumnVector(t))
 }

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"runtime"
 	"slices"
+	"sync"
 
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/linalg/work"
@@ -25,8 +25,11 @@ type lowRankRidge struct {
 	f, ft  linalg.Matrix // F and its transpose: a product is fastest along rows
 	trace  float64       // of the Gram matrix
 	bases  []ridgeBasis
-	spaces chan *reweighSpace // one a thread
+	spaces sync.Pool // of *reweighSpace
 }
+
+// Above this rank, splits are decomposed one at a time, to hold the scratch memory of one.
+const mostRankAtOnce = 600
 
 type ridgeBasis struct {
 	gram    linalg.Matrix // weighted, and not centred
@@ -37,7 +40,7 @@ type ridgeBasis struct {
 }
 
 func (l *lowRankRidge) prepare(ctx context.Context, a LowRank, points Points, splits []split) error {
-	n := a.F.Cols
+	on, n := onTeamOf(ctx), a.F.Cols
 	if last := slices.Max(points); last >= n || len(a.Residual) != n {
 		return fmt.Errorf("the low-rank factor has %d columns and %d residuals for %d points", n, len(a.Residual), last+1)
 	}
@@ -53,12 +56,6 @@ func (l *lowRankRidge) prepare(ctx context.Context, a LowRank, points Points, sp
 	AddWeightedGram(ctx, all, a.F, union)
 	l.f, l.bases = a.F, make([]ridgeBasis, len(splits))
 	l.ft = a.F.Transposed()
-	if l.spaces == nil {
-		l.spaces = make(chan *reweighSpace, runtime.GOMAXPROCS(0))
-		for range cap(l.spaces) {
-			l.spaces <- new(reweighSpace)
-		}
-	}
 	l.trace = 0
 	for i := range all.Rows {
 		l.trace += all.At(i, i)
@@ -77,35 +74,30 @@ func (l *lowRankRidge) prepare(ctx context.Context, a LowRank, points Points, sp
 		for i, v := range all.Data {
 			gram.Data[i] = v - gram.Data[i]
 		}
-		linalg.Gemm(linalg.Plain, linalg.Transpose, 1, rowOf(weights), a.F, 0, sums)
+		on.Gemm(linalg.Plain, linalg.Transpose, 1, linalg.RowVector(weights), a.F, 0, sums)
 		b := &l.bases[k]
 		b.gram, b.sums = gram.Clone(), sums.Data
-		linalg.Gemm(linalg.Transpose, linalg.Plain, -1/s.total, sums, sums, 1, gram)
+		on.Gemm(linalg.Transpose, linalg.Plain, -1/s.total, sums, sums, 1, gram)
 		b.values, b.vectors, errs[k] = linalg.Eigen(ctx, gram, a.Eigen)
 		b.rest = linalg.Dot(weights, a.Residual) / rows
 		// Woodbury's identity cancels; below this penalty only rounding error would be left.
-		b.rest += 1e-14 * l.trace
+		b.rest += RoundingShare * l.trace
 	}
-	if a.F.Rows <= 600 {
-		work.For(len(splits), one)
-	} else { // one at a time, to hold one decomposition's scratch memory
-		for k := range splits {
-			one(k)
-		}
+	splitting := on.Team
+	if a.F.Rows > mostRankAtOnce {
+		splitting = work.Alone()
 	}
+	splitting.For(len(splits), one)
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
 	return errors.Join(errs...)
 }
 
-func rowOf(x []float64) linalg.Matrix {
-	return linalg.Matrix{Rows: 1, Cols: len(x), Stride: len(x), Data: x}
-}
-
 // AddWeightedGram adds F·diag(weights)·Fᵀ to gram. If ctx ends, the result is incomplete.
 func AddWeightedGram(ctx context.Context, gram, f linalg.Matrix, weights []float64) {
 	const chunk = 768
+	on := onTeamOf(ctx)
 	var which []int
 	var roots []float64
 	for i, v := range weights {
@@ -116,7 +108,7 @@ func AddWeightedGram(ctx context.Context, gram, f linalg.Matrix, weights []float
 	scaled := linalg.New(f.Rows, min(chunk, len(which)))
 	for from := 0; from < len(which) && ctx.Err() == nil; from += chunk {
 		part := scaled.View(0, 0, f.Rows, min(chunk, len(which)-from))
-		work.For((f.Rows+31)/32, func(task int) {
+		on.For((f.Rows+31)/32, func(task int) {
 			for r := 32 * task; r < min(32*task+32, f.Rows); r++ {
 				src, dst := f.Row(r), part.Row(r)
 				for j := range dst {
@@ -124,7 +116,7 @@ func AddWeightedGram(ctx context.Context, gram, f linalg.Matrix, weights []float
 				}
 			}
 		})
-		linalg.AddGram(linalg.Plain, part, gram)
+		on.AddGram(linalg.Plain, part, gram)
 	}
 }
 
@@ -133,7 +125,7 @@ func AddWeightedGram(ctx context.Context, gram, f linalg.Matrix, weights []float
 func (l *lowRankRidge) setTrust(c *column) {
 	w := sided{c.typicalWeight(), c.typicalWeight()}
 	// At a tiny λ the Cholesky factor would lose the digits that Woodbury's identity needs.
-	if (c.Iterations > 0 || c.Start != nil) && c.Lambda > 1e-10*l.trace && Reweighs(c.Level, l.f.Rows, l.f.Cols) {
+	if (c.Iterations > 0 || c.Start != nil) && c.Lambda > TinyShare*l.trace && Reweighs(c.Level, l.f.Rows, l.f.Cols) {
 		w = c.w
 	}
 	for side := range w {
@@ -145,7 +137,7 @@ func (c *column) reweighted() bool { return c.trust[0] != c.trust[1] }
 
 // solveUniform overwrites each row of t with (I + G)⁻¹t, where G is the features' centred
 // Gram matrix times the column's one trust. Columns are sorted by split.
-func (l *lowRankRidge) solveUniform(t, rotated linalg.Matrix, columns []*column) {
+func (l *lowRankRidge) solveUniform(on linalg.On, t, rotated linalg.Matrix, columns []*column) {
 	for from, to := 0, 0; from < len(columns); from = to {
 		first := columns[from]
 		for to < len(columns) && columns[to].Split == first.Split && columns[to].reweighted() == first.reweighted() {
@@ -156,13 +148,13 @@ func (l *lowRankRidge) solveUniform(t, rotated linalg.Matrix, columns []*column)
 		}
 		b := &l.bases[first.Split]
 		t, rotated := t.View(from, 0, to-from, t.Cols), rotated.View(from, 0, to-from, t.Cols)
-		linalg.Gemm(linalg.Plain, linalg.Transpose, 1, t, b.vectors, 0, rotated)
+		on.Gemm(linalg.Plain, linalg.Transpose, 1, t, b.vectors, 0, rotated)
 		for i, c := range columns[from:to] {
 			row := rotated.Row(i)
 			for j, value := range b.values {
 				row[j] /= 1 + max(value, 0)*c.trust[0]
 			}
 		}
-		linalg.Gemm(linalg.Plain, linalg.Plain, 1, rotated, b.vectors, 0, t)
+		on.Gemm(linalg.Plain, linalg.Plain, 1, rotated, b.vectors, 0, t)
 	}
 }

@@ -35,17 +35,3 @@ func ExampleFit() {
 	// λ = 10000: 13.2
 	// λ = 0.0001: 6.5
 }
-
-// A model that the kere command made knows its columns.
-func ExampleModel_PredictNamed() {
-	model, err := path.Load("testdata/model-v1.json")
-	if err != nil {
-		log.Fatal(err)
-	}
-	pred, err := model.PredictNamed(map[string]any{"size": 5, "new": true, "kind": "b", "day": "2024-01-20"})
-	if err != nil {
-		log.Fatal(err)
-	}
-	fmt.Printf("%s = %.2f\n", model.Outputs()[0], pred[0])
-	// Output: expectile_0.25 = 1.61
-}

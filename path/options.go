@@ -10,6 +10,7 @@ import (
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/mm"
+	"github.com/kere-go/kere/path/route"
 )
 
 // Options describe a path. Zero values are the defaults.
@@ -25,52 +26,15 @@ type Options struct {
 	Progress func(done float64)
 }
 
+func (o Options) newSample(x linalg.Matrix, y []float64) (*route.Sample, error) {
+	return route.NewSample(x, y, route.Options{Levels: len(o.Levels), Kernel: o.Kernel, Weights: o.Weights, NoScale: o.NoScale, Solver: o.Solver, Seed: o.Seed})
+}
+
 // Lambdas is a list of penalties, or a log-spaced sequence of them.
 type Lambdas struct {
 	List     []float64 // in any order
 	Count    int       // default 100 for a path
 	Max, Min float64   // by default from a nearly constant fit, down by a factor of a million
-}
-
-// A Method is a way to solve.
-type Method string
-
-// The methods. The empty string means MethodAuto.
-const (
-	MethodAuto Method = "auto" // conjugate directions
-	MethodMM   Method = "mm"   // the paper's Algorithm 1, unaccelerated
-)
-
-// Exact, as Solver.Landmarks, forces a fit on all rows.
-const Exact = -1
-
-// A Solver holds the numerical settings. Zero values are the defaults.
-type Solver struct {
-	Method Method
-	Eigen  linalg.EigenMethod
-	// Tol is the relative duality gap to reach; see mm.Options. A fit whose landmarks are
-	// streamed defaults to 1e-6.
-	Tol     float64
-	MaxIter int
-	// Landmarks is the number of rows that span the fit. By default, a fit is exact up
-	// to 10,000 rows if memory allows, and uses up to 1,500 landmarks otherwise.
-	Landmarks int
-	// MaxMemory is a limit in bytes, beside GOMEMLIMIT and the system's.
-	MaxMemory int64
-}
-
-func (s Solver) check() error {
-	switch {
-	case !slices.Contains([]Method{"", MethodAuto, MethodMM}, s.Method):
-		return fmt.Errorf("unknown solver %q: use auto or mm", s.Method)
-	case !slices.Contains([]linalg.EigenMethod{"", linalg.EigenAuto, linalg.EigenQR, linalg.EigenJacobi}, s.Eigen):
-		return fmt.Errorf("unknown eigen method %q: use auto, qr or jacobi", s.Eigen)
-	case s.Landmarks < Exact:
-		return fmt.Errorf("the number of landmarks is %d; it must be positive", s.Landmarks)
-	case s.MaxMemory < 0:
-		return fmt.Errorf("the memory limit is %d; it must be positive", s.MaxMemory)
-	}
-	return mm.Options{Tol: s.Tol, MaxIter: s.MaxIter}.Check()
 }
 
 // SortedLevels returns the levels in ascending order without repeats, or the default

@@ -1,16 +1,18 @@
-// Package path fits kernel expectile regressions along a sequence of penalties λ, and
-// holds the fitted Model: it predicts, saves and loads. Package cv chooses λ and σ².
+// Package path fits kernel expectile regressions along a sequence of penalties λ: see Fit.
+// Most programs want package cv, which chooses λ and σ², and package path/model to predict.
 package path
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
 	"slices"
 
-	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/mm"
+	"github.com/kere-go/kere/path/model"
+	"github.com/kere-go/kere/path/route"
 )
 
 // A Path is the fits for one kernel at every level and penalty.
@@ -22,7 +24,7 @@ type Path struct {
 	LandmarkRows []int
 	Warnings     []string
 
-	spec Spec // with a curve for each point
+	spec model.Spec // with a curve for each point
 }
 
 // A Point is one fit: f(x) = Intercept + Σ Alpha[i]·K(x, row i), on scaled features.
@@ -37,16 +39,16 @@ type Point struct {
 
 // Fit computes the path from one decomposition of the kernel matrix, with warm starts.
 // A point that does not converge is flagged, and named in the warnings.
-func Fit(ctx context.Context, x linalg.Matrix, y []float64, o Options) (*Path, error) {
-	levels, err := SortedLevels(o.Levels)
+func Fit(ctx context.Context, x linalg.Matrix, y []float64, o Options) (p *Path, err error) {
+	if o.Levels, err = SortedLevels(o.Levels); err != nil {
+		return nil, err
+	}
+	s, err := o.newSample(x, y)
 	if err != nil {
 		return nil, err
 	}
-	o.Levels = levels
-	s, err := NewSample(x, y, o)
-	if err != nil {
-		return nil, err
-	}
+	defer s.Close()
+	ctx = o.Solver.WithTeam(ctx)
 	scales, err := s.Scales(ctx)
 	if err != nil {
 		return nil, err
@@ -55,59 +57,49 @@ func Fit(ctx context.Context, x linalg.Matrix, y []float64, o Options) (*Path, e
 	if err != nil {
 		return nil, err
 	}
-	if err := s.plan.checkPath(len(y), len(levels)*len(lambdas)); err != nil {
-		return nil, err
+	if o.Progress == nil {
+		o.Progress = func(float64) {}
 	}
-	sigma2 := s.kernel.Sigma2
-	if sigma2 == 0 {
-		sigma2 = scales.Typical
-	}
-	if o.Progress != nil {
-		o.Progress(0)
-	}
-	sys := s.System()
-	sys.compact = false // α is reported, and is to be the optimum's own
-	solutions, err := sys.solvePath(ctx, sigma2, levels, lambdas, o.Progress)
+	kernel, _ := o.Kernel.Resolve(x.Cols) // the sample has checked it
+	solutions, err := solve(ctx, s, cmp.Or(kernel.Sigma2, scales.Typical), lambdas, o)
 	if err != nil {
 		return nil, err
 	}
-	return sys.newPath(levels, lambdas, solutions, o.NoScale)
+	return newPath(s, solutions, o.NoScale)
 }
 
-// solvePath solves in waves, each a batch: first penalties far apart, then those halfway
-// between, each starting from an interpolation of its solved neighbours.
-func (sys *System) solvePath(ctx context.Context, sigma2 float64, levels, lambdas []float64, progress func(float64)) ([][]mm.Solution, error) {
-	solutions := make([][]mm.Solution, len(levels))
-	for l := range solutions {
-		solutions[l] = make([]mm.Solution, len(lambdas))
-	}
-	stride := 1
-	for 24*stride <= len(lambdas) {
-		stride *= 2
-	}
+// The first wave has at least half this many penalties, which keeps its products efficient.
+const firstWave = 24
+
+// solve goes in waves, each a batch: first penalties far apart, then those halfway between,
+// each starting from an interpolation of its solved neighbours.
+func solve(ctx context.Context, s *route.Sample, sigma2 float64, lambdas []float64, o Options) ([]route.Solution, error) {
 	var all []mm.Problem
-	for _, level := range levels {
+	for _, level := range o.Levels {
 		for _, lambda := range lambdas {
 			all = append(all, mm.Problem{Level: level, Lambda: lambda})
 		}
 	}
-	if err := sys.expect(ctx, sigma2, all); err != nil {
+	sys, solutions, stride := s.System(), make([]route.Solution, len(all)), 1
+	o.Progress(0)
+	if err := sys.ExpectPath(ctx, sigma2, all); err != nil {
 		return nil, err
 	}
-	var solved []int
-	for ; stride > 0; stride /= 2 {
+	for firstWave*stride <= len(lambdas) {
+		stride *= 2
+	}
+	for solved := []int(nil); stride > 0; stride /= 2 {
 		var wave []int
 		for j := range lambdas {
-			if (j%stride == 0 || j == len(lambdas)-1) && !slices.Contains(solved, j) {
+			if (j%stride == 0 || j == len(lambdas)-1) && solutions[j].Lambda == 0 {
 				wave = append(wave, j)
 			}
 		}
-		// Batches are bounded, because each solution carries a value for every row.
-		for part := range slices.Chunk(wave, max(sys.sample.plan.batch(len(sys.sample.y))/len(levels), 1)) {
+		for part := range slices.Chunk(wave, max(s.Batch()/len(o.Levels), 1)) {
 			var problems []mm.Problem
-			for l, level := range levels {
+			for first := 0; first < len(all); first += len(lambdas) {
 				for _, j := range part {
-					problems = append(problems, mm.Problem{Level: level, Lambda: lambdas[j], Start: interpolate(lambdas, solutions[l], solved, j)})
+					problems = append(problems, mm.Problem{Level: all[first].Level, Lambda: lambdas[j], Start: interpolate(lambdas, solutions[first:], solved, j)})
 				}
 			}
 			batch, err := sys.Solve(ctx, sigma2, problems, mm.Options{})
@@ -116,21 +108,21 @@ func (sys *System) solvePath(ctx context.Context, sigma2 float64, levels, lambda
 			}
 			for i, solution := range batch {
 				solution.Fitted = nil
-				solutions[i/len(part)][part[i%len(part)]] = solution
+				solutions[i/len(part)*len(lambdas)+part[i%len(part)]] = solution
 			}
-			if progress != nil {
-				progress(float64(len(solved)+slices.Index(wave, part[0])+len(part)) / float64(len(lambdas)))
-			}
+			o.Progress(float64(len(solved)+slices.Index(wave, part[0])+len(part)) / float64(len(lambdas)))
 		}
-		solved = append(solved, wave...)
-		slices.Sort(solved)
+		solved = slices.Sorted(slices.Values(append(solved, wave...)))
 	}
 	return solutions, nil
 }
 
+// Larger weights come from unevenly spaced penalties, where interpolation is worse than none.
+const mostLagrangeWeight = 4
+
 // interpolate guesses solution j by Lagrange's polynomial in log λ through its nearest
 // solved neighbours.
-func interpolate(lambdas []float64, solutions []mm.Solution, solved []int, j int) *mm.Solution {
+func interpolate(lambdas []float64, solutions []route.Solution, solved []int, j int) *mm.Solution {
 	if len(solved) == 0 {
 		return nil
 	}
@@ -144,8 +136,8 @@ func interpolate(lambdas []float64, solutions []mm.Solution, solved []int, j int
 				weight *= math.Log(lambdas[j]/lambdas[b]) / math.Log(lambdas[a]/lambdas[b])
 			}
 		}
-		if !(math.Abs(weight) < 4) { // unevenly spaced penalties
-			return &solutions[solved[at-1]]
+		if !(math.Abs(weight) < mostLagrangeWeight) {
+			return &solutions[solved[at-1]].Solution
 		}
 		linalg.Axpy(guess.Coef, weight, solutions[a].Coef)
 		guess.Intercept += weight * solutions[a].Intercept
@@ -153,46 +145,32 @@ func interpolate(lambdas []float64, solutions []mm.Solution, solved []int, j int
 	return guess
 }
 
-func (sys *System) newPath(levels, lambdas []float64, solutions [][]mm.Solution, unscaled bool) (p *Path, err error) {
-	s := sys.sample
-	p = new(Path)
-	if s.plan.landmarks > 0 {
-		p.LandmarkRows = sys.landmarks.indices
-	}
-	var curves []Curve
-	unconverged := 0
-	for l, level := range levels {
-		for j, solution := range solutions[l] {
-			curves = append(curves, sys.Curve(mm.Problem{Level: level, Lambda: lambdas[j]}, solution))
-			point := Point{
-				Level: level, Lambda: lambdas[j], Sigma2: sys.sigma2, Objective: solution.Objective, Gap: solution.Gap,
-				Iterations: solution.Iterations, Converged: solution.Converged, Intercept: solution.Intercept, Alpha: solution.Coef,
-			}
-			for i := 0; unscaled && s.kernel.Kind == kernelmat.Linear && i < len(point.Alpha); i++ {
-				// The features were centred all the same.
-				row := i
-				if p.LandmarkRows != nil {
-					row = p.LandmarkRows[i]
-				}
-				point.Intercept -= point.Alpha[i] * linalg.Dot(s.x.Row(row), s.scaler.Centre)
-			}
-			if p.Points = append(p.Points, point); !point.Converged {
-				if unconverged++; unconverged == 1 {
-					p.Warnings = append(p.Warnings, NotConverged(curves[len(curves)-1]).Error())
-				}
+func newPath(s *route.Sample, solutions []route.Solution, unscaled bool) (*Path, error) {
+	p, unconverged := &Path{LandmarkRows: solutions[0].LandmarkRows}, 0
+	for _, o := range solutions {
+		if unscaled {
+			o.Intercept = s.UncentredIntercept(o)
+		}
+		p.Points = append(p.Points, Point{
+			Level: o.Level, Lambda: o.Lambda, Sigma2: o.Sigma2, Objective: o.Objective, Gap: o.Gap,
+			Iterations: o.Iterations, Converged: o.Converged, Intercept: o.Intercept, Alpha: o.Coef,
+		})
+		if !o.Converged {
+			if unconverged++; unconverged == 1 {
+				p.Warnings = append(p.Warnings, o.Err().Error())
 			}
 		}
 	}
 	if unconverged > 1 {
 		p.Warnings[0] += fmt.Sprintf("; %d more points did not converge either", unconverged-1)
 	}
-	p.Warnings = append(p.Warnings, s.Warnings(curves)...)
-	p.spec, err = sys.Spec(curves)
+	spec, err := s.Spec(solutions)
+	p.spec, p.Warnings = route.WithoutUnusedRows(spec), append(p.Warnings, s.Warnings(solutions)...)
 	return p, err
 }
 
 // Model returns the model of some points, given by index, at most one a level.
-func (p *Path) Model(points ...int) (*Model, error) {
+func (p *Path) Model(points ...int) (*model.Model, error) {
 	spec := p.spec
 	spec.Curves = nil
 	for _, i := range slices.Sorted(slices.Values(points)) {
@@ -204,13 +182,5 @@ func (p *Path) Model(points ...int) (*Model, error) {
 		}
 		spec.Curves = append(spec.Curves, p.spec.Curves[i])
 	}
-	return NewModel(spec)
-}
-
-// NotConverged is the error for a curve that stopped short of the tolerance.
-type NotConverged Curve
-
-func (c NotConverged) Error() string {
-	return fmt.Sprintf("level %v did not converge at lambda %.4g: the gap is %.2g after %d iterations; raise the iteration limit, the tolerance or lambda",
-		c.Level, c.Lambda, c.Gap, c.Iterations)
+	return model.New(spec)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -75,6 +76,16 @@ func predictions(t *testing.T, x linalg.Matrix, y []float64, o Options, at linal
 	check(t, err)
 	return got.Data
 }
+
+func reloaded(t *testing.T, m *Model) *Model {
+	name := filepath.Join(t.TempDir(), "model.json")
+	check(t, m.Save(name))
+	loaded, err := Load(name)
+	check(t, err)
+	return loaded
+}
+
+func pick(values []float64, rows []int) []float64 { return linalg.ColumnVector(values).Pick(rows).Data }
 
 func affine(values []float64, scale, shift float64) (out []float64) {
 	for _, v := range values {
@@ -177,7 +188,7 @@ func TestLinearInterceptIsForTheFeaturesAsGiven(t *testing.T) {
 	assertSame(t, "α₀ + Kα", []float64{byHand}, predictions(t, x, y, o, x)[:1], 1e-7)
 }
 
-func TestTinyLambdaIsRescued(t *testing.T) {
+func TestATinyLambdaOnALowRankKernelIsAccurate(t *testing.T) {
 	x, y := sampleData(5, 200, 1)
 	p, err := Fit(t.Context(), x, y, one(0.7, 1e-11))
 	check(t, err)
@@ -191,24 +202,6 @@ func TestTinyLambdaIsRescued(t *testing.T) {
 	}
 	if objective := p.Points[0].Objective; loss > objective*1.0001 || loss < 0.9*objective {
 		t.Errorf("the model's loss is %v, beside an objective of %v", loss, objective)
-	}
-}
-
-// Here K is not of low rank, so the dual form must cope alone with K/λ near 1e11.
-func TestNearlyNoiselessDataConvergesQuickly(t *testing.T) {
-	x, y := sampleData(5, 500, 5)
-	for i := range y {
-		y[i] = math.Sin(x.At(i, 0)) + x.At(i, 1)*x.At(i, 2)
-	}
-	o := one(0.5, 3e-9)
-	o.Kernel.Sigma2 = 40
-	s, err := NewSample(x, y, o)
-	check(t, err)
-	sys := s.System()
-	check(t, sys.prepare(t.Context(), 40))
-	solutions, err := sys.dual.solve(t.Context(), []mm.Problem{{Level: 0.5, Lambda: 3e-9}}, mm.Options{MaxIter: 100})
-	if check(t, err); !solutions[0].Converged {
-		t.Errorf("the gap is %v after %d iterations", solutions[0].Gap, solutions[0].Iterations)
 	}
 }
 
@@ -236,7 +229,7 @@ func TestSystemsCanShareASample(t *testing.T) {
 	for _, solver := range []Solver{{}, {Method: MethodMM}, {Landmarks: 15}} {
 		s, err := NewSample(x, y, Options{Solver: solver})
 		check(t, err)
-		a, problem := s.System(append([]float64{0, 0}, s.weights[2:]...)), []mm.Problem{{Level: 0.7, Lambda: 0.1}}
+		a, problem := s.System(append([]float64{0, 0}, slices.Repeat([]float64{1}, 58)...)), []mm.Problem{{Level: 0.7, Lambda: 0.1}}
 		first, err := a.Solve(t.Context(), 1, problem, mm.Options{})
 		check(t, err)
 		_, err = s.System().Solve(t.Context(), 10, problem, mm.Options{})
@@ -283,7 +276,7 @@ func TestMemoryIsPlannedFirst(t *testing.T) {
 		}
 		return s.Landmarks(), nil
 	}
-	if m, err := plan(0, 100); err != nil || m < fewestLandmarks || m >= defaultLandmarks {
+	if m, err := plan(0, 100); err != nil || m < 100 || m >= 1500 {
 		t.Errorf("100 MB gave %d landmarks, %v", m, err)
 	}
 	_, err := plan(Exact, 100)

@@ -4,8 +4,8 @@ package memory
 
 import "golang.org/x/sys/unix"
 
-func systemLimits(consider func(int64, string)) {
+func (r *Room) limitBySystem(h heap) {
 	if total, err := unix.SysctlUint64("hw.memsize"); err == nil {
-		consider(int64(total/4*3), "the machine's memory")
+		r.limit(int64(total/4*3)-h.used, "the machine's memory")
 	}
 }

@@ -12,47 +12,59 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func systemLimits(consider func(int64, string)) {
+// The runtime maps its heap in arenas of 64 MB, and briefly twice that to align one.
+const arenaSlack = 128 << 20
+
+func (r *Room) limitBySystem(h heap) {
 	root := os.DirFS("/")
-	// What the process holds already counts as available to it.
-	if available := kilobytes(root, "proc/meminfo", "MemAvailable:"); available > 0 {
-		consider(available+kilobytes(root, "proc/self/status", "RssAnon:"), "the machine's free memory")
+	if available := field(root, "proc/meminfo", "MemAvailable:"); available > 0 {
+		r.limit(available<<10+h.idle, "the machine's free memory")
 	}
-	cgroupLimits(root, consider)
-	var limit unix.Rlimit
-	if unix.Getrlimit(unix.RLIMIT_AS, &limit) == nil && limit.Cur < 1<<62 {
-		// The runtime reserves address space that it never uses.
-		reserved := kilobytes(root, "proc/self/status", "VmSize:") - kilobytes(root, "proc/self/status", "RssAnon:")
-		consider(max(int64(limit.Cur)-reserved, 1), "ulimit -v")
+	r.limitByCgroups(root, h)
+	for _, l := range []struct {
+		resource    int
+		field, name string
+	}{{unix.RLIMIT_AS, "VmSize:", "ulimit -v"}, {unix.RLIMIT_DATA, "VmData:", "ulimit -d"}} {
+		if limit := new(unix.Rlimit); unix.Getrlimit(l.resource, limit) == nil && limit.Cur < 1<<62 {
+			unmapped := int64(limit.Cur) - field(root, "proc/self/status", l.field)<<10
+			r.limit(max(unmapped-arenaSlack, 0)+h.idle+h.released, l.name)
+		}
 	}
 }
 
-// kilobytes returns a field of a /proc file in bytes, or 0.
-func kilobytes(root fs.FS, file, field string) int64 {
+// field returns the number after a name that starts a line, or 0. The name "" finds a lone number.
+func field(root fs.FS, file, name string) int64 {
 	text, _ := fs.ReadFile(root, file)
-	_, rest, _ := strings.Cut(string(text), field)
-	number, _, _ := strings.Cut(rest, "kB")
-	value, _ := strconv.ParseInt(strings.TrimSpace(number), 10, 64)
-	return value << 10
+	_, rest, _ := strings.Cut("\n"+string(text), "\n"+name)
+	value, _ := strconv.ParseInt(append(strings.Fields(rest), "")[0], 10, 64) // 0 for "max"
+	return value
 }
 
-// cgroupLimits reads the limits of the process's cgroup and its ancestors, in version 1 or 2.
-func cgroupLimits(root fs.FS, consider func(int64, string)) {
+// limitByCgroups reads the process's cgroup and its ancestors, in version 1 or 2.
+func (r *Room) limitByCgroups(root fs.FS, h heap) {
 	text, _ := fs.ReadFile(root, "proc/self/cgroup")
 	for line := range strings.Lines(string(text)) {
 		fields := strings.SplitN(strings.TrimSpace(line), ":", 3)
 		if len(fields) < 3 || fields[1] != "" && !strings.Contains(fields[1], "memory") {
 			continue
 		}
-		mount, file := "sys/fs/cgroup", "memory.max"
+		mount, hardFile, useFile, prefix := "sys/fs/cgroup", "memory.max", "memory.current", ""
 		if fields[1] != "" {
-			mount, file = "sys/fs/cgroup/memory", "memory.limit_in_bytes"
+			mount, hardFile, useFile, prefix = "sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"
 		}
-		for group := path.Clean("/" + fields[2]); ; group = path.Dir(group) {
-			text, _ := fs.ReadFile(root, path.Join(mount, group, file))
-			limit, _ := strconv.ParseInt(strings.TrimSpace(string(text)), 10, 64) // 0 for "max"
-			if consider(limit, "the cgroup"); group == "/" {
-				break
+		for group, last := path.Clean("/"+fields[2]), ""; group != last; group, last = path.Dir(group), group {
+			read := func(file, name string) int64 { return field(root, path.Join(mount, group, file), name) }
+			hard, high := read(hardFile, ""), read("memory.high", "")
+			if hard >= 1<<60 || hard+high == 0 {
+				continue
+			}
+			// The kernel gives up cached files before it kills.
+			used := read(useFile, "") - read("memory.stat", prefix+"inactive_file ") - read("memory.stat", prefix+"active_file ") - h.idle
+			if hard > 0 {
+				r.limit(hard-used, "the cgroup")
+			}
+			if high > 0 {
+				r.limit(max(high-used, min(high, softAllowance)), "the cgroup's memory.high")
 			}
 		}
 	}

@@ -2,6 +2,6 @@
 
 package memory
 
-func systemLimits(consider func(int64, string)) {
-	consider(4<<30, "the 4 GB assumed on this system")
+func (r *Room) limitBySystem(h heap) {
+	r.limit(4<<30-h.used, "the 4 GB assumed on this system")
 }

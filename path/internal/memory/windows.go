@@ -7,7 +7,7 @@ import (
 	"unsafe"
 )
 
-func systemLimits(consider func(int64, string)) {
+func (r *Room) limitBySystem(h heap) {
 	var status struct { // MEMORYSTATUSEX
 		length, load     uint32
 		total, available uint64
@@ -16,6 +16,6 @@ func systemLimits(consider func(int64, string)) {
 	status.length = uint32(unsafe.Sizeof(status))
 	query := syscall.NewLazyDLL("kernel32.dll").NewProc("GlobalMemoryStatusEx")
 	if ok, _, _ := query.Call(uintptr(unsafe.Pointer(&status))); ok != 0 {
-		consider(int64(status.available), "the machine's free memory")
+		r.limit(int64(status.available)+h.idle, "the machine's free memory")
 	}
 }

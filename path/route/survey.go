@@ -1,4 +1,4 @@
-package path
+package route
 
 import (
 	"context"
@@ -15,9 +15,14 @@ type Survey struct {
 	Flops     float64
 }
 
+// surveyRank resolves a wave of some twenty periods in one feature, and keeps a survey's cost
+// in proportion to that of a product with K.
+func surveyRank(rows int) int { return max(136, int(3*math.Sqrt(float64(rows)))) }
+
 // Survey takes one. Unlike the sample's other methods, it may be called concurrently.
 func (s *Sample) Survey(ctx context.Context, sigma2 float64, penalties []float64) (Survey, error) {
-	basis, err := s.basis(sigma2, s.x)
+	s.makeRoom()
+	basis, err := s.basis(ctx, sigma2, s.x)
 	if err != nil {
 		return Survey{}, err
 	}
@@ -26,7 +31,7 @@ func (s *Sample) Survey(ctx context.Context, sigma2 float64, penalties []float64
 		return Survey{}, err
 	}
 	n, total := len(s.y), sum(s.weights)
-	if err := factor.Grow(ctx, max(136, int(3*math.Sqrt(float64(n))))); err != nil || factor.Indefinite {
+	if err := factor.Grow(ctx, surveyRank(n)); err != nil || factor.Indefinite {
 		return Survey{}, err
 	}
 	// Centring the features and y frees the intercept.
@@ -49,7 +54,7 @@ func (s *Sample) Survey(ctx context.Context, sigma2 float64, penalties []float64
 		weighted[i] = v * y[i]
 	}
 	phi := linalg.New(f.Rows, n)
-	stored{f}.Mul(phi, spec.rotation)
+	stored{on(ctx), f}.Mul(phi, spec.rotation)
 	projection, inverse, coef := times(linalg.Plain, phi, weighted), linalg.New(len(penalties), f.Rows), linalg.New(len(penalties), f.Rows)
 	for k, penalty := range penalties {
 		for j, value := range spec.values {
@@ -58,11 +63,11 @@ func (s *Sample) Survey(ctx context.Context, sigma2 float64, penalties []float64
 		}
 	}
 	residuals, leverage := linalg.New(len(penalties), n), linalg.New(len(penalties), n)
-	stored{phi}.Mul(residuals, coef)
+	stored{on(ctx), phi}.Mul(residuals, coef)
 	for i, v := range phi.Data {
 		phi.Data[i] = v * v
 	}
-	stored{phi}.Mul(leverage, inverse)
+	stored{on(ctx), phi}.Mul(leverage, inverse)
 	for k := range penalties {
 		row, own := residuals.Row(k), leverage.Row(k)
 		for i, v := range s.weights {

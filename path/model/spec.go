@@ -1,4 +1,4 @@
-package path
+package model
 
 import (
 	"errors"
@@ -8,7 +8,6 @@ import (
 
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/kernelmat/feature"
-	"github.com/kere-go/kere/mm"
 )
 
 // A Spec is everything that a model holds, and what its file stores.
@@ -26,6 +25,12 @@ type Spec struct {
 	// Support holds the scaled rows that the curves are built on. For a precomputed
 	// kernel, each is a row number.
 	Support [][]float64 `json:"support"`
+
+	// Transform, if set, prepares a row before the Scaler sees it.
+	Transform *Transform `json:"transform,omitempty"`
+	// Floor and Ceiling, if set, are where the target piles up. No output passes them.
+	Floor   *float64 `json:"floor,omitempty"`
+	Ceiling *float64 `json:"ceiling,omitempty"`
 }
 
 // A Role is what a model uses a curve for.
@@ -72,7 +77,27 @@ func (s Spec) clone() Spec {
 		}
 		s.Encoding = &e
 	}
+	s.Transform, s.Floor, s.Ceiling = s.Transform.clone(), clonePointer(s.Floor), clonePointer(s.Ceiling)
 	return s
+}
+
+func clonePointer(p *float64) *float64 {
+	if p == nil {
+		return nil
+	}
+	v := *p
+	return &v
+}
+
+func (s Spec) bounds() (floor, ceiling float64) {
+	floor, ceiling = math.Inf(-1), math.Inf(1)
+	if s.Floor != nil {
+		floor = *s.Floor
+	}
+	if s.Ceiling != nil {
+		ceiling = *s.Ceiling
+	}
+	return floor, ceiling
 }
 
 func allFinite(values ...float64) bool {
@@ -81,6 +106,15 @@ func allFinite(values ...float64) bool {
 
 func (s Spec) check() error {
 	width := s.Features
+	if floor, ceiling := s.bounds(); !(floor <= ceiling && floor < math.Inf(1) && ceiling > math.Inf(-1)) {
+		return fmt.Errorf("the floor %v and the ceiling %v are not valid", floor, ceiling)
+	}
+	if s.Transform != nil {
+		if s.Kernel.Kind == kernelmat.Precomputed || !s.Transform.suits(s.Features) {
+			return fmt.Errorf("the transform does not suit %d features", s.Features)
+		}
+		width += len(s.Transform.Flagged)
+	}
 	if s.Kernel.Kind == kernelmat.Precomputed {
 		width = 1
 	} else if len(s.Scaler.Centre) != width || len(s.Scaler.Scale) != width || slices.Contains(s.Scaler.Scale, 0) ||
@@ -96,15 +130,16 @@ func (s Spec) check() error {
 			return fmt.Errorf("support row %d is not valid", i)
 		}
 	}
+	hasMean := s.meanCurve() >= 0
 	for i := range s.Curves {
-		if err := s.checkCurve(i); err != nil {
+		if err := s.checkCurve(i, hasMean); err != nil {
 			return fmt.Errorf("curve %d: %w", i, err)
 		}
 	}
 	return s.checkEncoding()
 }
 
-func (s Spec) checkCurve(i int) error {
+func (s Spec) checkCurve(i int, hasMean bool) error {
 	c := s.Curves[i]
 	role := func(c Curve) int { return slices.Index([]Role{RoleExpectile, RoleQuantile, RoleMean}, c.Role) }
 	follows := func(before Curve) bool {
@@ -114,8 +149,8 @@ func (s Spec) checkCurve(i int) error {
 		return c.Role == RoleExpectile && c.Level > before.Level || c.Role == RoleQuantile && c.Probability > before.Probability
 	}
 	switch {
-	case mm.CheckLevel(c.Level) != nil:
-		return mm.CheckLevel(c.Level)
+	case !(c.Level > 0 && c.Level < 1):
+		return fmt.Errorf("level %v is not strictly between 0 and 1", c.Level)
 	case role(c) < 0:
 		return fmt.Errorf("unknown role %q", c.Role)
 	case i > 0 && !follows(s.Curves[i-1]):
@@ -124,7 +159,7 @@ func (s Spec) checkCurve(i int) error {
 		return errors.New("a mean alone gives no output")
 	case c.Role == RoleQuantile && !(c.Probability > 0 && c.Probability < 1):
 		return fmt.Errorf("probability %v is not strictly between 0 and 1", c.Probability)
-	case c.Shortfall && (c.Role != RoleQuantile || s.meanCurve() < 0 || (c.Level-0.5)*(c.Probability-0.5) <= 0):
+	case c.Shortfall && (c.Role != RoleQuantile || !hasMean || (c.Level-0.5)*(c.Probability-0.5) <= 0):
 		return errors.New("a shortfall needs a quantile in a tail, and a curve at level 0.5")
 	case len(c.Coef) != len(s.Support):
 		return fmt.Errorf("%d coefficients for %d support rows", len(c.Coef), len(s.Support))

@@ -1,6 +1,7 @@
-package path
+package route
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -12,6 +13,24 @@ import (
 // A larger preconditioner costs more to build and saves iterations. The model of that
 // trade here only affects speed. Its costs are in operations of a matrix product.
 
+const (
+	// A search comes back to a bandwidth for about half as much again.
+	searchRepeat = 1.5
+	// A path takes about four waves, whose warm starts save two fifths of the iterations.
+	pathRepeat, pathWaves = 0.6, 4
+	// A factor that moves no residual by more than this share ranks cells as K does.
+	harmlessShift = 0.01
+	// A product with K takes nearly as long for a batch's last vector as for this many more.
+	idleVectors = 6
+	// The loops over a problem's rows cost this many operations a row and iteration.
+	rowCost = 300
+	// The model is good to about a fifth, so growth stops only if clearly beaten,
+	clearlyDearer = 1.2
+	// and goes on only for a saving that will show.
+	worthGrowing = 0.95
+)
+
+// startingRank costs about as much to build as one product with K.
 func startingRank(rows int) int { return min(int(1.5*math.Sqrt(float64(rows)))+1, rows) }
 
 // A workload is the problems that a rank is chosen for.
@@ -26,12 +45,9 @@ type workload struct {
 // the root of the condition number, which has two parts: the ratio of the loss's two
 // weights, and what the factor leaves out of K, per pivot, over the penalty. Steps that
 // reweigh the rows leave only a logarithm of the first, and cost half as much again.
+// The coefficients are fitted to counts of iterations.
 func (w workload) iterations(leftPerPivot float64, reweighs func(level float64) bool) (total float64) {
-	digits := 13.0
-	if w.tol > 0 {
-		digits = -math.Log10(w.tol)
-	}
-	slowest := 0.0
+	digits, slowest := -math.Log10(cmp.Or(w.tol, mm.DefaultTol)), 0.0
 	for _, p := range w.problems {
 		product := p.Level * (1 - p.Level)
 		count := math.Sqrt(5*(1/product-3.8) + 2.5*leftPerPivot/p.Lambda/math.Sqrt(product))
@@ -40,14 +56,19 @@ func (w workload) iterations(leftPerPivot float64, reweighs func(level float64) 
 		}
 		total, slowest = total+count, max(slowest, count)
 	}
-	// A product with K takes nearly as long for a batch's last vector as for eight.
-	return (total + 6*slowest*w.batches) * (digits + 0.5) / 3.5 * w.repeat
+	return (total + idleVectors*slowest*w.batches) * (digits + 0.5) / 3.5 * w.repeat
 }
 
 // servedBy reports whether a factor that leaves out so much of K's trace may stand in for K.
 // The share by which that moves a residual is at most its largest eigenvalue over λ.
 func (w workload) servedBy(leftOver float64) bool {
-	return w.tol >= looseTol && !slices.ContainsFunc(w.problems, func(p mm.Problem) bool { return leftOver > 0.01*p.Lambda })
+	return w.tol >= looseTol && !slices.ContainsFunc(w.problems, func(p mm.Problem) bool { return leftOver > harmlessShift*p.Lambda })
+}
+
+// eigenCost is that of the workload in the full eigenbasis, decomposition included.
+func (w workload) eigenCost(rows, distinct int) float64 {
+	n, d := float64(rows), float64(distinct)
+	return 6*d*d*d + w.iterations(0, func(float64) bool { return false })*(4*d+rowCost)*n
 }
 
 func (d *dualRoute) setupCost(rank int) float64 {
@@ -61,13 +82,13 @@ func (d *dualRoute) iterationCost(w workload, rank int, leftOver float64) float6
 	if w.servedBy(leftOver) {
 		product = min(product, 6*n*r)
 	}
-	return w.iterations(leftOver/max(r, 1), func(level float64) bool { return mm.Reweighs(level, rank, int(n)) }) * (product + 6*n*r + 8*r*r + 300*n)
+	return w.iterations(leftOver/max(r, 1), func(level float64) bool { return mm.Reweighs(level, rank, int(n)) }) * (product + 6*n*r + 8*r*r + rowCost*n)
 }
 
-// mostRank keeps an exact fit within 2.5 times the memory of K, and within the limit.
+// mostRank keeps an exact fit within its plan.
 func (d *dualRoute) mostRank() int {
 	p, n := d.sample.plan, len(d.sample.y)
-	room := min(p.limit-p.exactBytes(n), 8*float64(n)*float64(n)+32*megabyte) + preconditionerBytes(n, startingRank(n), 5)
+	room := min(p.limit-p.exactBytes(n), p.slack(n)) + preconditionerBytes(n, startingRank(n), plannedFolds)
 	rank := d.sample.exact.distinct.Rows
 	for rank > startingRank(n) && preconditionerBytes(n, rank, d.splits) > room {
 		rank = rank * 9 / 10
@@ -87,7 +108,7 @@ func (d *dualRoute) growFactor(ctx context.Context, w workload, limit float64) (
 		rank = f.F.Rows
 		leftOver := linalg.Dot(f.Residual, e.weights)
 		cost = d.iterationCost(w, rank, leftOver)
-		if d.factor != f || d.lowRank.F.Rows != rank {
+		if d.factor != f || d.rank != rank {
 			cost += d.setupCost(rank)
 		}
 		if leftOver == 0 {
@@ -100,7 +121,7 @@ func (d *dualRoute) growFactor(ctx context.Context, w workload, limit float64) (
 				before += e.weights[i] * v * v
 			}
 		}
-		best, bestCost := rank, 0.95*cost
+		best, bestCost := rank, worthGrowing*cost
 		for next, left := rank, leftOver; next < most; {
 			next, left = min(next*3/2+1, most), left*leftOver/before
 			if next == e.distinct.Rows {
@@ -113,7 +134,7 @@ func (d *dualRoute) growFactor(ctx context.Context, w workload, limit float64) (
 		if best == rank {
 			return cost, nil
 		}
-		if bestCost > 1.2*limit && rank >= 2*startingRank(e.distinct.Rows) {
+		if bestCost > clearlyDearer*limit && rank >= 2*startingRank(e.distinct.Rows) {
 			return bestCost, nil
 		}
 		rank = min(best, 2*rank) // the fall steepens, so look again halfway

@@ -1,4 +1,4 @@
-package path
+package route
 
 import (
 	"context"
@@ -12,13 +12,15 @@ import (
 	"github.com/kere-go/kere/mm"
 )
 
-// streamedTol is the default gap when every iteration recomputes the kernel. It leaves
-// an error far below that of the landmarks themselves.
-const streamedTol = 1e-6
+// streams reports whether the landmarks' features are too many to keep.
+func (p plan) streams(rows int) bool { return p.landmarks > 0 && rows > poolSize(p.landmarks) }
 
 // poolSize is the number of random rows from which landmarks are chosen, and on which
 // the preconditioner is estimated.
 func poolSize(landmarks int) int { return max(5*landmarks, 10_000) }
+
+// On very many rows, an estimate from more than the pool saves more in passes than it costs.
+const rowsPerEstimated, mostEstimatedPerLandmark = 30, 20
 
 // A landmarkBasis spans the functions Σ αⱼK(·, landmarkⱼ). With RᵀR the landmarks' kernel
 // matrix, the features R⁻ᵀk(x) turn the penalty into ‖β‖². As in Falkon (Rudi, Carratino
@@ -46,6 +48,7 @@ func (s *Sample) landmarksAt(ctx context.Context, sigma2 float64) (l *landmarkBa
 	} else {
 		s.recent = nil
 	}
+	s.makeRoom()
 	work.Decomposition.Run(ctx, func() float64 {
 		if l, err = s.chooseLandmarks(ctx, sigma2); err != nil {
 			return 0
@@ -60,13 +63,13 @@ func (s *Sample) landmarksAt(ctx context.Context, sigma2 float64) (l *landmarkBa
 }
 
 func (s *Sample) chooseLandmarks(ctx context.Context, sigma2 float64) (*landmarkBasis, error) {
-	pool, weights, whole := s.x, s.weights, len(s.y) <= poolSize(s.plan.landmarks)
+	pool, weights, whole := s.x, s.weights, !s.plan.streams(len(s.y))
 	var rows []int
 	if !whole {
 		rows = s.randomRows(poolSize(s.plan.landmarks), 3)
 		pool, weights = s.x.Pick(rows), pick(s.weights, rows)
 	}
-	basis, err := s.basis(sigma2, pool)
+	basis, err := s.basis(ctx, sigma2, pool)
 	if err != nil {
 		return nil, err
 	}
@@ -83,14 +86,14 @@ func (s *Sample) chooseLandmarks(ctx context.Context, sigma2 float64) (*landmark
 		factor.Indefinite = factor.Indefinite || linalg.Dot(row.Data, weights) != 0
 	}
 	if factor.Indefinite {
-		return nil, fmt.Errorf("the %s kernel is indefinite on this data, which landmarks cannot fit: choose another kernel, or an exact fit (--landmarks 0)", s.kernel.Kind)
+		return nil, fmt.Errorf("the %s kernel is indefinite on this data, which landmarks cannot fit: choose another kernel, or an exact fit (Solver.Landmarks = path.Exact)", s.kernel.Kind)
 	}
 	l := &landmarkBasis{sigma2: sigma2, rows: pool.Pick(factor.Pivots), triangle: factor.Columns(factor.Pivots)}
 	l.indices = slices.Clone(factor.Pivots)
 	for i := 0; !whole && i < len(l.indices); i++ {
 		l.indices[i] = rows[l.indices[i]]
 	}
-	if l.basis, err = s.basis(sigma2, l.rows); err != nil {
+	if l.basis, err = s.basis(ctx, sigma2, l.rows); err != nil {
 		return nil, err
 	}
 	if whole {
@@ -98,8 +101,7 @@ func (s *Sample) chooseLandmarks(ctx context.Context, sigma2 float64) (*landmark
 		l.spectrum, err = spectrumOf(ctx, factor.F, weights, s.solver.Eigen)
 		return l, err
 	}
-	// On very many rows, a better estimate saves more in passes than it costs.
-	extra := s.randomRows(max(min(len(s.y)/30, 20*l.rows.Rows)-len(rows), 0), 4)
+	extra := s.randomRows(max(min(len(s.y)/rowsPerEstimated, mostEstimatedPerLandmark*l.rows.Rows)-len(rows), 0), 4)
 	extraWeights := pick(s.weights, extra)
 	// A landmark is far more like itself than like other rows, so it stands for itself alone.
 	own := sum(pick(weights, factor.Pivots))
@@ -161,7 +163,7 @@ func (s *Sample) lowRankRoute(ctx context.Context, rank int, weights []float64) 
 	toLandmarks := route.toAlpha
 	route.alphas = len(weights)
 	route.toBeta = func(alpha linalg.Matrix) linalg.Matrix {
-		return timesTransposed(timesTransposed(alpha, l.features), l.spectrum.rotation)
+		return timesTransposed(ctx, timesTransposed(ctx, alpha, l.features), l.spectrum.rotation)
 	}
 	route.toAlpha = func(problems []mm.Problem, solutions []mm.Solution) {
 		toLandmarks(problems, solutions)
@@ -183,16 +185,13 @@ func (s *Sample) routeOver(ctx context.Context, l *landmarkBasis, spec spectrum,
 	linalg.Axpy(basis.Values, sum(weights)/spec.total, spec.values)
 	linalg.Axpy(basis.Sums, sum(weights)/spec.total, spec.sums)
 	route = &primalRoute{alphas: m, flops: 4 * n * float64(m)}
-	if l.features.Data == nil {
-		route.tol = streamedTol
-	}
 	route.toBeta = func(alpha linalg.Matrix) linalg.Matrix {
-		return timesTransposed(timesTransposed(alpha, l.triangle), spec.rotation)
+		return timesTransposed(ctx, timesTransposed(ctx, alpha, l.triangle), spec.rotation)
 	}
 	route.toAlpha = func(_ []mm.Problem, solutions []mm.Solution) {
 		for i := range solutions {
 			alpha := times(linalg.Transpose, spec.rotation, solutions[i].Coef)
-			linalg.SolveUpper(linalg.Plain, l.triangle, asColumn(alpha))
+			linalg.SolveUpper(linalg.Plain, l.triangle, linalg.ColumnVector(alpha))
 			solutions[i].Coef = alpha
 		}
 	}

@@ -1,4 +1,4 @@
-package path
+package route
 
 import (
 	"context"
@@ -31,7 +31,7 @@ func (m *moments) addRows(ctx context.Context, l *landmarkBasis, x linalg.Matrix
 		k := linalg.New(min(chunk, x.Rows-from), l.rows.Rows)
 		l.basis.Cross(k, x.View(from, 0, k.Rows, x.Cols))
 		features := k.Transposed()
-		linalg.SolveUpper(linalg.Transpose, l.triangle, features)
+		on(ctx).SolveUpper(linalg.Transpose, l.triangle, features)
 		m.add(ctx, features, weights[from:][:k.Rows])
 	}
 }

@@ -9,14 +9,14 @@ import (
 	"os"
 	"strings"
 
-	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/path/model"
 )
 
 func main() {
 	if len(os.Args) < 2 {
 		log.Fatal("usage: predictor MODEL NAME=VALUE...")
 	}
-	model, err := path.Load(os.Args[1])
+	m, err := model.Load(os.Args[1])
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -25,9 +25,9 @@ func main() {
 		name, value, _ := strings.Cut(arg, "=")
 		values[name] = value
 	}
-	predictions, err := model.PredictNamed(values)
+	predictions, err := m.PredictNamed(values)
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Println(model.Outputs(), predictions)
+	fmt.Println(m.Outputs(), predictions)
 }

@@ -1,4 +1,4 @@
-package path
+package route
 
 import (
 	"context"
@@ -20,14 +20,14 @@ type landmarkFeatures struct {
 const rowsPerLook = 1 << 15
 
 func (f *landmarkFeatures) Mul(dst, coef linalg.Matrix) {
-	t := reshape(&f.t, coef.Rows, coef.Cols)
-	stored{f.rotation}.Mul(t, coef)
+	t := f.t.Reuse(coef.Rows, coef.Cols)
+	stored{on(f.ctx), f.rotation}.Mul(t, coef)
 	if f.features.Data != nil {
-		stored{f.features}.Mul(dst, t)
+		stored{on(f.ctx), f.features}.Mul(dst, t)
 		return
 	}
 	for i := range t.Rows {
-		linalg.SolveUpper(linalg.Plain, f.triangle, asColumn(t.Row(i)))
+		linalg.SolveUpper(linalg.Plain, f.triangle, linalg.ColumnVector(t.Row(i)))
 	}
 	for from := 0; from < f.x.Rows && f.ctx.Err() == nil; from += rowsPerLook {
 		rows := min(rowsPerLook, f.x.Rows-from)
@@ -36,9 +36,9 @@ func (f *landmarkFeatures) Mul(dst, coef linalg.Matrix) {
 }
 
 func (f *landmarkFeatures) MulTransposed(dst, u linalg.Matrix) {
-	t := reshape(&f.t, dst.Rows, dst.Cols)
+	t := f.t.Reuse(dst.Rows, dst.Cols)
 	if f.features.Data != nil {
-		stored{f.features}.MulTransposed(t, u)
+		stored{on(f.ctx), f.features}.MulTransposed(t, u)
 	} else {
 		clear(t.Data)
 		for from := 0; from < f.x.Rows && f.ctx.Err() == nil; from += rowsPerLook {
@@ -46,12 +46,8 @@ func (f *landmarkFeatures) MulTransposed(dst, u linalg.Matrix) {
 			f.basis.Accumulate(t, u.View(0, from, u.Rows, rows), f.x.View(from, 0, rows, f.x.Cols))
 		}
 		for i := range t.Rows {
-			linalg.SolveUpper(linalg.Transpose, f.triangle, asColumn(t.Row(i)))
+			linalg.SolveUpper(linalg.Transpose, f.triangle, linalg.ColumnVector(t.Row(i)))
 		}
 	}
-	stored{f.rotation}.MulTransposed(dst, t)
-}
-
-func asColumn(x []float64) linalg.Matrix {
-	return linalg.Matrix{Rows: len(x), Cols: 1, Stride: 1, Data: x}
+	stored{on(f.ctx), f.rotation}.MulTransposed(dst, t)
 }

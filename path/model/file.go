@@ -1,4 +1,4 @@
-package path
+package model
 
 import (
 	"bytes"
@@ -8,14 +8,39 @@ import (
 	"hash/crc32"
 	"io"
 	"os"
+	"reflect"
+	"slices"
 
+	"github.com/kere-go/kere/kernelmat/feature"
 	"github.com/kere-go/kere/path/safefile"
 )
 
 const (
 	formatName    = "kere-model"
-	formatVersion = 1
+	formatVersion = 2
 )
+
+// version returns the oldest format that holds the spec, so that older programs can read
+// all that they would read correctly.
+func (s Spec) version() int {
+	first := Spec{
+		Kernel: s.Kernel, Features: s.Features, Rows: s.Rows, Landmarks: s.Landmarks, AllowCrossing: s.AllowCrossing,
+		Scaler: s.Scaler, Curves: s.Curves, Support: s.Support,
+	}
+	if e := s.Encoding; e != nil {
+		column := func(c feature.Column) feature.Column {
+			return feature.Column{Name: c.Name, Kind: c.Kind, Log: c.Log, Categories: c.Categories, Origin: c.Origin}
+		}
+		first.Encoding = &feature.Encoding{Columns: slices.Clone(e.Columns), Target: column(e.Target), Weights: e.Weights}
+		for i, c := range e.Columns {
+			first.Encoding.Columns[i] = column(c)
+		}
+	}
+	if s.Kernel.Func, first.Kernel.Func = nil, nil; reflect.DeepEqual(s, first) {
+		return 1
+	}
+	return 2
+}
 
 // Write writes the model in the format of docs/model-file.md.
 func (m *Model) Write(w io.Writer) error {
@@ -23,7 +48,7 @@ func (m *Model) Write(w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(w, "{\"format\":%q,\"version\":%d,\"crc32\":%d,\"model\":\n%s\n}\n", formatName, formatVersion, crc32.ChecksumIEEE(body), body)
+	_, err = fmt.Fprintf(w, "{\"format\":%q,\"version\":%d,\"crc32\":%d,\"model\":\n%s\n}\n", formatName, m.spec.version(), crc32.ChecksumIEEE(body), body)
 	return err
 }
 
@@ -44,7 +69,8 @@ func Load(name string) (*Model, error) {
 	return m, nil
 }
 
-// Read reads a model written by this or any earlier version of kere.
+// Read reads a model written by this or any earlier version of kere. It takes memory in
+// proportion to the file.
 func Read(r io.Reader) (*Model, error) {
 	damaged := func(cause error) error { return fmt.Errorf("the model file is damaged: %w", cause) }
 	var file struct {
@@ -79,7 +105,7 @@ func Read(r io.Reader) (*Model, error) {
 	if err := json.Unmarshal(body.Bytes(), &spec); err != nil {
 		return nil, damaged(err)
 	}
-	m, err := newModel(spec)
+	m, err := build(spec)
 	if err != nil {
 		return nil, damaged(err)
 	}

@@ -1,4 +1,4 @@
-package path
+package route
 
 import (
 	"cmp"
@@ -15,8 +15,7 @@ import (
 	"github.com/kere-go/kere/mm"
 )
 
-// A Sample is checked and scaled training data, with the kernel matrix of the bandwidth
-// last used. With System, it is what Fit and package cv are built on.
+// A Sample is checked and scaled training data, with a cache of one kernel matrix.
 // It is not safe for concurrent use.
 type Sample struct {
 	x          linalg.Matrix // scaled; for a precomputed kernel, row numbers
@@ -28,15 +27,23 @@ type Sample struct {
 	solver     Solver
 	seed       uint64
 	plan       plan
-	blurred    float64             // the largest λ solved that was near the rounding error of K
-	dropped    map[float64]float64 // by σ², the share of K's spectrum that was negative
 
 	exact  *exactKernel
 	recent []*landmarkBasis
 }
 
+// Options describe a sample. The fields are those of path.Options, but for Levels, their number.
+type Options struct {
+	Levels  int
+	Kernel  kernelmat.Kernel
+	Weights []float64
+	NoScale bool
+	Solver  Solver
+	Seed    uint64
+}
+
 // NewSample checks the data, and plans the fit's memory before any is allocated. It keeps
-// y and the weights, and ignores the options' Lambdas and Progress.
+// y and the weights. Close it when the fit has ended.
 func NewSample(x linalg.Matrix, y []float64, o Options) (*Sample, error) {
 	if err := x.Check(); err != nil {
 		return nil, fmt.Errorf("x: %w", err)
@@ -54,21 +61,27 @@ func NewSample(x linalg.Matrix, y []float64, o Options) (*Sample, error) {
 	if err = errors.Join(err, o.Solver.check()); err != nil {
 		return nil, err
 	}
-	s := &Sample{
-		y: y, weights: o.Weights, features: x.Cols, kernel: kernel, evaluated: kernel, solver: o.Solver, seed: cmp.Or(o.Seed, 1),
-		dropped: map[float64]float64{},
-	}
+	s := &Sample{y: y, weights: o.Weights, features: x.Cols, kernel: kernel, evaluated: kernel, solver: o.Solver, seed: cmp.Or(o.Seed, 1)}
 	if s.weights == nil {
 		s.weights = slices.Repeat([]float64{1}, len(y))
 	}
-	if s.plan, err = makePlan(x.Rows, x.Cols, max(len(o.Levels), 1), kernel, o.Solver); err != nil {
+	if s.plan, err = reserve(x.Rows, x.Cols, max(o.Levels, 1), kernel, o.Solver); err != nil {
 		return nil, err
 	}
 	if kernel.Kind == kernelmat.Precomputed {
-		return s, s.usePrecomputed(x)
+		err = s.usePrecomputed(x)
+	} else {
+		err = s.scale(x, o.NoScale)
 	}
-	return s, s.scale(x, o.NoScale)
+	if err != nil {
+		s.Close()
+		return nil, err
+	}
+	return s, nil
 }
+
+// Close gives up the memory that the plan has claimed, for other fits to plan on.
+func (s *Sample) Close() { s.plan.claim.Release() }
 
 func (s *Sample) scale(x linalg.Matrix, asIs bool) error {
 	if s.kernel.Kind == kernelmat.Spline {
@@ -129,8 +142,11 @@ func (s *Sample) Subset(rows []int, landmarks int) *Sample {
 	return &sub
 }
 
-func pick(values []float64, rows []int) []float64 {
-	picked := make([]float64, len(rows))
+// Data returns y and the weights, which must not be changed.
+func (s *Sample) Data() (y, weights []float64) { return s.y, s.weights }
+
+func pick[T any](values []T, rows []int) []T {
+	picked := make([]T, len(rows))
 	for i, row := range rows {
 		picked[i] = values[row]
 	}
@@ -157,73 +173,12 @@ func (s *Sample) randomRows(count int, stream uint64) []int {
 	return rows
 }
 
-// Scales are the natural sizes of σ² and λ for a sample.
-type Scales struct {
-	// The σ² that reaches the nearest different row, and a typical row. Both are 0 for a
-	// kernel without a bandwidth.
-	Nearest, Typical float64
-	// Lambda is the mean weight times the size of the kernel's values.
-	Lambda float64
-}
-
-// Scales estimates the scales from the data.
-func (s *Sample) Scales(ctx context.Context) (Scales, error) {
-	total, rows := 0.0, 0.0
-	for _, v := range s.weights {
-		if total += v; v > 0 {
-			rows++
-		}
-	}
-	scales := Scales{Lambda: total / rows}
-	if s.kernel.HasBandwidth() {
-		work.Distances.Run(ctx, func() float64 {
-			x := s.x.Pick(s.randomRows(20_000, 1))
-			scales.Nearest, scales.Typical = kernelmat.Distances(x)
-			return 3 * 64 * float64(len(x.Data))
-		})
-		if s.kernel.Kind != kernelmat.ANOVA {
-			return scales, nil
-		}
-		// ANOVA measures one feature at a time.
-		scales.Nearest, scales.Typical = scales.Nearest/float64(4*s.features), scales.Typical/float64(s.features)
-	}
-	probes := s.x.Pick(s.randomRows(64, 2))
-	basis, err := s.basis(scales.Typical, probes)
-	if err != nil {
-		return scales, err
-	}
-	k, spread := linalg.New(probes.Rows, probes.Rows), 0.0
-	basis.Cross(k, probes)
-	for i := range k.Rows {
-		for j, v := range k.Row(i) {
-			spread += math.Abs((k.At(i, i)+k.At(j, j))/2-v) / float64(len(k.Data))
-		}
-	}
-	if spread > 1e-140 && spread < 1e140 { // an overflow is reported where K is filled
-		scales.Lambda *= spread
-	}
-	return scales, nil
-}
-
-func (s *Sample) basis(sigma2 float64, rows linalg.Matrix) (*kernelmat.Basis, error) {
+func (s *Sample) basis(ctx context.Context, sigma2 float64, rows linalg.Matrix) (*kernelmat.Basis, error) {
 	k := s.evaluated
 	k.Sigma2 = sigma2
-	return kernelmat.NewBasis(k, rows)
-}
-
-// Warnings returns what a user should know about the curves fitted on the sample.
-func (s *Sample) Warnings(curves []Curve) []string {
-	var list []string
-	worst := 0.0
-	for _, c := range curves {
-		worst = max(worst, s.dropped[c.Sigma2])
+	basis, err := kernelmat.NewBasis(k, rows)
+	if err != nil {
+		return nil, err
 	}
-	if worst > 0 {
-		list = append(list, fmt.Sprintf("the %s kernel is indefinite on this data: its negative eigenvalues, %.3g%% of the spectrum's size, were dropped",
-			s.kernel.Kind, 100*worst))
-	}
-	if s.blurred > 0 {
-		list = append(list, fmt.Sprintf("lambda %.3g is near the rounding error of the kernel matrix, so the fit may miss fine detail: standardise the features, or raise lambda", s.blurred))
-	}
-	return list
+	return basis.On(work.TeamOf(ctx)), nil
 }

@@ -1,4 +1,4 @@
-package path
+package route
 
 import (
 	"context"
@@ -25,6 +25,8 @@ type exactKernel struct {
 	factor *kernelmat.Factor
 	matrix *linalg.Symmetric
 	filled bool
+	// definite is whether K is positive semi-definite. For the paper's algorithm it is not needed.
+	definite bool
 }
 
 func newExactKernel(x linalg.Matrix, weights []float64) *exactKernel {
@@ -50,7 +52,7 @@ func newExactKernel(x linalg.Matrix, weights []float64) *exactKernel {
 }
 
 // exactAt returns the sample's kernel at a bandwidth, which replaces the one before.
-func (s *Sample) exactAt(sigma2 float64) (*exactKernel, error) {
+func (s *Sample) exactAt(ctx context.Context, sigma2 float64) (*exactKernel, error) {
 	if s.exact == nil {
 		s.exact = newExactKernel(s.x, s.weights)
 	}
@@ -58,7 +60,7 @@ func (s *Sample) exactAt(sigma2 float64) (*exactKernel, error) {
 	if e.basis != nil && e.sigma2 == sigma2 {
 		return e, nil
 	}
-	basis, err := s.basis(sigma2, e.distinct)
+	basis, err := s.basis(ctx, sigma2, e.distinct)
 	if err != nil {
 		return nil, err
 	}
@@ -67,8 +69,13 @@ func (s *Sample) exactAt(sigma2 float64) (*exactKernel, error) {
 		return nil, err
 	}
 	e.sigma2, e.basis, e.factor, e.filled = sigma2, basis, factor, false
-	e.trace = linalg.Dot(factor.Residual, e.weights)
-	return e, nil
+	e.trace, e.definite = linalg.Dot(factor.Residual, e.weights), !s.plan.fullEigen
+	if !e.definite && s.solver.Method != MethodMM {
+		if err = e.testDefinite(ctx); err != nil {
+			e.basis = nil
+		}
+	}
+	return e, err
 }
 
 // kernelFlops counts one kernel value: its distance, and 30 for an exponential.
@@ -80,7 +87,7 @@ func (e *exactKernel) fill(ctx context.Context) (err error) {
 	}
 	work.Kernel.Run(ctx, func() float64 {
 		if e.matrix == nil {
-			e.matrix = linalg.NewSymmetric(e.distinct.Rows)
+			e.matrix = on(ctx).NewSymmetric(e.distinct.Rows)
 		}
 		err = e.basis.Fill(ctx, e.matrix)
 		return e.productFlops() / 4 * kernelFlops(e.distinct.Cols)
@@ -106,22 +113,21 @@ func (e *exactKernel) times(x linalg.Matrix) linalg.Matrix {
 	return product
 }
 
-// reshape returns a workspace in the given shape, growing it if need be.
-func reshape(m *linalg.Matrix, rows, cols int) linalg.Matrix {
-	if len(m.Data) < rows*cols {
-		*m = linalg.New(rows, cols)
+// testDefinite tries a Cholesky factorisation, with a nudge for rounding error.
+func (e *exactKernel) testDefinite(ctx context.Context) error {
+	if err := e.fill(ctx); err != nil {
+		return err
 	}
-	return linalg.Matrix{Rows: rows, Cols: cols, Stride: cols, Data: m.Data}
-}
-
-// isDefinite tries a Cholesky factorisation, with a nudge for rounding error.
-func (e *exactKernel) isDefinite() bool {
-	k, trace := e.matrix.Dense(), math.SmallestNonzeroFloat64
-	for i := range k.Rows {
-		trace += math.Abs(k.At(i, i))
-	}
-	for i := range k.Rows {
-		k.Row(i)[i] += 1e-14 * trace
-	}
-	return linalg.Cholesky(k) == nil
+	work.Decomposition.Run(ctx, func() float64 {
+		k, trace := e.matrix.Dense(), math.SmallestNonzeroFloat64
+		for i := range k.Rows {
+			trace += math.Abs(k.At(i, i))
+		}
+		for i := range k.Rows {
+			k.Row(i)[i] += mm.RoundingShare * trace
+		}
+		e.definite = on(ctx).Cholesky(k) == nil
+		return e.productFlops() * float64(k.Rows) / 6
+	})
+	return nil
 }

@@ -1,0 +1,3 @@
+package model
+
+const FormatVersion = formatVersion

@@ -1,0 +1,168 @@
+package model
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/kere-go/kere/kernelmat"
+	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/linalg/work"
+)
+
+// Predict returns one row of Outputs for each row of x. The rows are as in training:
+// the model scales them. If it was fitted to fill gaps, NaN marks a missing value.
+func (m *Model) Predict(x linalg.Matrix) (linalg.Matrix, error) {
+	return m.predictAll(context.Background(), x)
+}
+
+// PredictContext is Predict, but ends promptly when ctx does, and runs on the threads that
+// work.WithThreads gave it.
+func (m *Model) PredictContext(ctx context.Context, x linalg.Matrix) (predictions linalg.Matrix, err error) {
+	work.Prediction.Run(ctx, func() float64 {
+		predictions, err = m.predictAll(ctx, x)
+		return 0
+	})
+	return predictions, err
+}
+
+// PredictRow writes the Outputs for one row to dst. It runs on the caller's goroutine alone,
+// and after its first call allocates nothing. It agrees with Predict to rounding error.
+func (m *Model) PredictRow(dst, x []float64) error {
+	if len(dst) != len(m.outputs) {
+		return fmt.Errorf("dst has room for %d values, but the model has %d outputs", len(dst), len(m.outputs))
+	}
+	for j, v := range x {
+		if v-v != 0 && (m.spec.Transform == nil || !math.IsNaN(v)) {
+			return fmt.Errorf("x[%d] is %v", j, v)
+		}
+	}
+	return m.predict(context.Background(), linalg.RowVector(dst), linalg.RowVector(x), true)
+}
+
+// PredictNamed returns the Outputs for named values, as they stood in the training
+// table. It needs a model with an Encoding, such as the kere command makes.
+func (m *Model) PredictNamed(values map[string]any) ([]float64, error) {
+	if m.spec.Encoding == nil {
+		return nil, errors.New("the model has no column names: use Predict")
+	}
+	row, err := m.spec.Encoding.Encode(values)
+	if err != nil {
+		return nil, err
+	}
+	dst := make([]float64, len(m.outputs))
+	if err := m.PredictRow(dst, row); err != nil {
+		return nil, err
+	}
+	return dst, nil
+}
+
+// An OverflowError reports a row so far from the training data that the kernel overflows.
+type OverflowError struct{ Row int }
+
+func (e *OverflowError) Error() string {
+	return fmt.Sprintf("x: the kernel overflows on row %d", e.Row)
+}
+
+func (m *Model) predictAll(ctx context.Context, x linalg.Matrix) (linalg.Matrix, error) {
+	check := x.Check
+	if m.spec.Transform != nil {
+		check = x.CheckWithGaps
+	}
+	if err := check(); err != nil {
+		return linalg.Matrix{}, fmt.Errorf("x: %w", err)
+	}
+	dst := linalg.New(x.Rows, len(m.outputs))
+	if err := m.predict(ctx, dst, x, false); err != nil {
+		return linalg.Matrix{}, err
+	}
+	return dst, ctx.Err()
+}
+
+type workspace struct{ scaled, values, curves linalg.Matrix }
+
+// Rows go in blocks, which bound the workspace and the time between looks at the context.
+const (
+	mostBlockRows   = 4096
+	fewestBlockRows = 48
+	blockTerms      = 1 << 29 // rows × support rows × features: some tens of milliseconds
+)
+
+func (m *Model) predict(ctx context.Context, dst, x linalg.Matrix, alone bool) error {
+	if x.Cols != m.spec.Features && x.Rows > 0 {
+		return fmt.Errorf("x has %d features, but the model has %d", x.Cols, m.spec.Features)
+	}
+	if k := m.spec.Kernel; k.Kind == kernelmat.Custom && k.Func == nil {
+		return errors.New("the model has a custom kernel: set Kernel.Func in its Spec, and call model.New")
+	}
+	w, _ := m.workspaces.Get().(*workspace)
+	if w == nil {
+		w = new(workspace)
+	}
+	defer m.workspaces.Put(w)
+	block := min(max(blockTerms/(len(m.spec.Support)+1)/(x.Cols+1), fewestBlockRows), mostBlockRows)
+	for from := 0; from < x.Rows; from += block {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		rows := min(block, x.Rows-from)
+		curves := m.evaluate(work.TeamOf(ctx), w, x.View(from, 0, rows, x.Cols), alone)
+		for i := range rows {
+			if !m.finish(dst.Row(from+i), curves.Row(i)) {
+				return &OverflowError{Row: from + i}
+			}
+		}
+	}
+	return nil
+}
+
+// scale returns the rows as the kernel sees them; for a precomputed one, its values.
+func (m *Model) scale(w *workspace, x linalg.Matrix) linalg.Matrix {
+	s := &m.spec
+	if s.Kernel.Kind == kernelmat.Precomputed {
+		values := w.scaled.Reuse(x.Rows, len(s.Support))
+		for i := range x.Rows {
+			for j, row := range s.Support {
+				values.Set(i, j, x.At(i, int(row[0])))
+			}
+		}
+		return values
+	}
+	scaled := w.scaled.Reuse(x.Rows, len(s.Scaler.Scale))
+	for i := range x.Rows {
+		row := x.Row(i)
+		if s.Transform != nil {
+			s.Transform.Apply(scaled.Row(i), row)
+			row = scaled.Row(i)
+		}
+		s.Scaler.Apply(scaled.Row(i), row)
+	}
+	return scaled
+}
+
+// evaluate returns every curve's value on every row.
+func (m *Model) evaluate(team *work.Team, w *workspace, x linalg.Matrix, alone bool) linalg.Matrix {
+	scaled, curves := m.scale(w, x), w.curves.Reuse(x.Rows, len(m.spec.Curves))
+	if alone {
+		team = work.Alone()
+	}
+	for _, g := range m.groups {
+		values := w.values.Reuse(len(g.curves), x.Rows)
+		switch {
+		case g.basis == nil:
+			linalg.On{Team: team}.Gemm(linalg.Plain, linalg.Transpose, 1, g.coef, scaled, 0, values)
+		case alone:
+			g.basis.ExpandRow(values.Data, g.coef, scaled.Row(0))
+		default:
+			g.basis.On(team).Expand(values, g.coef, scaled)
+		}
+		for k, c := range g.curves {
+			intercept := m.spec.Curves[c].Intercept
+			for i, v := range values.Row(k) {
+				curves.Data[i*curves.Stride+c] = intercept + v
+			}
+		}
+	}
+	return curves
+}
