@@ -131,6 +131,7 @@ func TestReleasedJSONKeys(t *testing.T) {
 	for name, script := range map[string]string{
 		"fit-tuned":  "fit" + table + "--model m.json --quantiles 0.2 --log size --weights w --sigma2 4,9 --lambda 0.1,1 --time-ordered",
 		"fit-search": "fit" + table + "--model m.json --features size",
+		"fit-staged": "fit" + table + "--model m.json --features size --landmarks 20",
 		"fit-fixed":  "fit" + table + "--model m.json --kernel poly --lambda 1 --landmarks 20",
 		"fit-bessel": "fit" + table + "--model m.json --kernel bessel --sigma2 9 --lambda 1",
 		"eval":       "eval model.json train.csv --against model.json --json",
