@@ -25,12 +25,12 @@ var pathCommand = cli.Command{
 			if len(t.options.Sigma2s) > 1 {
 				return cli.Usagef("a path has one kernel: give --sigma2 one value")
 			}
-			for _, name := range []string{"folds", "time-ordered", "search"} {
-				if f.Given(name) {
-					t.warn(env, fmt.Sprintf("--%s has no effect on a path, which is not cross-validated", name))
-				}
-			}
 			return t.run(env, args[0], []string{coefficients}, func(env cli.Env, data *table.Training) error {
+				for _, name := range []string{"folds", "time-ordered", "search"} {
+					if f.Given(name) {
+						t.warn(env, fmt.Sprintf("--%s has no effect on a path, which is not cross-validated", name))
+					}
+				}
 				return t.path(env, data, coefficients)
 			})
 		}

@@ -85,14 +85,10 @@ func (t *training) define(f *cli.Flags) {
 }
 
 func defineThreads(f *cli.Flags, threads *int) {
-	f.Int(threads, 1, "threads N", "the most threads (default: all cores)")
+	f.Int(threads, 1, "threads N", "the most threads (default: all cores, within the CPU quota)")
 }
 
-// useThreads returns a function that restores the thread count.
-func useThreads(threads int) func() {
-	before := runtime.GOMAXPROCS(min(threads, runtime.NumCPU()))
-	return func() { runtime.GOMAXPROCS(before) }
-}
+var useThreads = cli.UseThreads
 
 func (t *training) warn(env cli.Env, warnings ...string) {
 	env.Warn(warnings...)
@@ -100,7 +96,7 @@ func (t *training) warn(env cli.Env, warnings ...string) {
 }
 
 // resolve checks the flags against each other, and fills in the command's own defaults.
-func (t *training) resolve(env cli.Env) error {
+func (t *training) resolve() error {
 	o, given := &t.options, t.flags.Given
 	switch l := o.Lambdas; {
 	case t.request.Target == "":
@@ -131,6 +127,11 @@ func (t *training) resolve(env cli.Env) error {
 	if _, err := o.Kernel.Resolve(1); err != nil {
 		return cli.Usagef("%w", err)
 	}
+	return nil
+}
+
+func (t *training) warnOfIdleFlags(env cli.Env) {
+	o, given := &t.options, t.flags.Given
 	// Resolving a kernel zeroes the parameters that it does not use.
 	used, _ := kernelmat.Kernel{Kind: o.Kernel.Kind, Sigma2: 1, Kappa: 1, Theta: 1, Degree: 1, Order: 1}.Resolve(1)
 	for k, value := range []float64{used.Sigma2, used.Kappa, used.Theta, float64(used.Degree), float64(used.Order)} {
@@ -138,17 +139,17 @@ func (t *training) resolve(env cli.Env) error {
 			t.warn(env, fmt.Sprintf("--%s has no effect on the %s kernel", name, o.Kernel.Kind))
 		}
 	}
-	return nil
 }
 
 // run reads the table, and calls solve within the limits, the profile and the timings.
 func (t *training) run(env cli.Env, file string, outputs []string, solve func(cli.Env, *table.Training) error) error {
-	if err := t.resolve(env); err != nil {
+	if err := t.resolve(); err != nil {
 		return err
 	}
 	if err := checkOutputs(env, []string{file}, slices.Concat(outputs, []string{t.report, t.profile})...); err != nil {
 		return err
 	}
+	t.warnOfIdleFlags(env)
 	defer useThreads(t.threads)()
 	var profile bytes.Buffer
 	if t.profile != "" {

@@ -1,5 +1,5 @@
 // Package cli is what the commands share: flags that may stand anywhere, help, exit
-// statuses, aligned tables and a progress bar.
+// statuses, output files, the thread count, aligned tables and a progress bar.
 package cli
 
 import (
@@ -23,6 +23,8 @@ type Env struct {
 	In       io.Reader
 	Out, Err io.Writer
 	Terminal bool // Err is one
+
+	result string // what --out names in place of standard output
 }
 
 // Warn writes warnings to standard error.
@@ -55,6 +57,7 @@ const interrupted = 130
 
 // Main runs the program on the process's arguments, and exits.
 func (p Program) Main() {
+	followQuota()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// Work stops at the next look at the context; this covers a write that blocks.
 	context.AfterFunc(ctx, func() {
@@ -64,7 +67,7 @@ func (p Program) Main() {
 	info, err := os.Stderr.Stat()
 	null, _ := os.Stat(os.DevNull)
 	terminal := err == nil && info.Mode()&os.ModeCharDevice != 0 && !os.SameFile(info, null) && os.Getenv("TERM") != "dumb"
-	status := p.Run(Env{ctx, os.Stdin, os.Stdout, os.Stderr, terminal}, os.Args[1:])
+	status := p.Run(Env{Ctx: ctx, In: os.Stdin, Out: os.Stdout, Err: os.Stderr, Terminal: terminal}, os.Args[1:])
 	stop()
 	os.Exit(status)
 }
@@ -127,25 +130,15 @@ func (p Program) runCommand(env Env, c Command, args []string) error {
 	case len(files) < c.MinArgs:
 		return Usagef("a file is missing; the form is: %s %s %s", p.Name, c.Name, c.Usage)
 	}
-	out := &checkedWriter{Writer: env.Out}
-	env.Out = out
+	out := newStream(env.Out)
+	if env.isInput(out.file, files) {
+		return Usagef("standard output goes to an input of this run: send it to another file")
+	}
+	env.Out, env.Err, env.result = out, newStream(env.Err), flags.typed("out")
 	if err := run(env, files); err != nil {
 		return err
 	}
 	return out.err
-}
-
-// A checkedWriter remembers a failed write, so that lost output is a failed run.
-type checkedWriter struct {
-	io.Writer
-	err error
-}
-
-func (w *checkedWriter) Write(p []byte) (n int, err error) {
-	if n, err = w.Writer.Write(p); err != nil {
-		w.err = err
-	}
-	return n, err
 }
 
 func capitalised(s string) string { return strings.ToUpper(s[:1]) + s[1:] }

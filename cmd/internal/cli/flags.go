@@ -24,7 +24,7 @@ type Flags struct {
 type flag struct {
 	name, value, usage, heading string // value is "" for a switch
 	set                         func(string) error
-	given                       bool
+	typed                       string // the last value given
 }
 
 // Heading starts a group of flags in the help.
@@ -37,8 +37,15 @@ func (f *Flags) Func(form, usage string, set func(string) error) {
 }
 
 // Given reports whether the call had the flag.
-func (f *Flags) Given(name string) bool {
-	return slices.ContainsFunc(f.list, func(fl *flag) bool { return fl.name == name && fl.given })
+func (f *Flags) Given(name string) bool { return f.typed(name) != "" }
+
+func (f *Flags) typed(name string) string {
+	for _, fl := range f.list {
+		if fl.name == name {
+			return fl.typed
+		}
+	}
+	return ""
 }
 
 // Bool declares a switch.
@@ -207,7 +214,7 @@ func (f *Flags) parse(args []string) (files []string, err error) {
 		if trimmed := strings.TrimSpace(value); trimmed != "" { // a blank may be a separator
 			value = trimmed
 		}
-		fl.given = true
+		fl.typed = value
 		if err := fl.set(value); err != nil {
 			return nil, fmt.Errorf("--%s: %w", fl.name, err)
 		}
