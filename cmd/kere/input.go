@@ -8,6 +8,7 @@ import (
 
 	"github.com/kere-go/kere/cmd/internal/cli"
 	"github.com/kere-go/kere/cmd/internal/table"
+	"github.com/kere-go/kere/kernelmat"
 )
 
 // inputFlags say how to read a table.
@@ -19,6 +20,7 @@ type inputFlags struct {
 func (in *inputFlags) define(f *cli.Flags) {
 	f.Heading("Reading the table (detected by default)")
 	cli.Choice(f, &in.missing, "missing HOW", "missing values: skip the row, fill them, or error (default: skip, but fill with --auto)", "skip", "fill", "error")
+	f.Strings(&in.format.NA, "na LIST", "more values that mean missing, such as -9999; a model remembers them")
 	cli.Named(f, &in.format.Separator, "separator SEP", "comma, semicolon, tab, space or pipe", map[string]byte{
 		"comma": ',', ",": ',', "semicolon": ';', ";": ';', "tab": '\t', "\t": '\t', `\t`: '\t', "space": ' ', " ": ' ', "pipe": '|', "|": '|',
 	})
@@ -61,7 +63,7 @@ func openTable(env cli.Env, name string, in inputFlags) (*source, error) {
 		}
 		s.name, s.close, r = name, f.Close, f
 		if info, err := f.Stat(); err == nil && info.Mode().IsRegular() {
-			s.size = info.Size()
+			s.size, in.format.Size = info.Size(), info.Size()
 		}
 	}
 	if s.size == 0 {
@@ -106,6 +108,7 @@ func (t *training) read(env cli.Env, file string) (*table.Training, error) {
 	defer s.close()
 	q := t.request
 	q.RefuseMissing, q.TimeOrdered, q.MaxBytes = t.input.missing == "error", t.options.TimeOrdered, t.options.Solver.MemoryLimit()
+	q.NoScale, q.Trend = t.options.NoScale, t.options.Kernel.Kind == kernelmat.Linear || t.options.Kernel.Kind == kernelmat.Poly
 	if q.Fill = q.Fill || q.Auto; t.input.missing != "" {
 		q.Fill = t.input.missing == "fill"
 	}
@@ -115,6 +118,7 @@ func (t *training) read(env cli.Env, file string) (*table.Training, error) {
 	if t.warn(env, s.Notes...); err != nil {
 		return nil, s.blame(err)
 	}
+	t.warn(env, data.Warnings...)
 	t.source, t.options.Weights, t.options.Groups = s.name, data.Weights, data.Groups
 	return data, nil
 }

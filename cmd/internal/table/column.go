@@ -20,6 +20,8 @@ type column struct {
 	values []float64 // for text, an index into texts
 	texts  []string
 	lookup map[string]int
+	na     *naList
+	known  bool // a model says what it holds
 
 	// What the cells so far show, kept from block to block.
 	firstLine  [maybeComma + 1]int // of each shape
@@ -36,39 +38,69 @@ type sighting struct {
 type block struct {
 	columns []*column
 	lines   []int
-	bytes   int64 // of text held
+	bytes   int64       // of text held
+	plain   []plainCell // addPlain's row
 }
 
 func (r *Reader) newColumn(index int) *column {
-	return &column{name: r.Names[index], index: index, lookup: map[string]int{}, dateOrder: r.format.DateOrder}
+	return &column{name: r.Names[index], index: index, lookup: map[string]int{}, na: r.na, dateOrder: r.format.DateOrder}
 }
 
 func (b *block) add(r *Reader, cells []string, line int) {
 	b.lines = append(b.lines, line)
 	for _, c := range b.columns {
-		var n number
-		if c.index < len(cells) {
-			n = parseNumber(cells[c.index])
+		if c.index >= len(cells) {
+			c.push(0, missing, line)
+			continue
 		}
-		if n.shape == text {
-			id, seen := c.lookup[cells[c.index]]
-			if !seen {
-				own := strings.Clone(cells[c.index]) // not a part of the whole line
-				id, c.texts = len(c.texts), append(c.texts, own)
-				c.lookup[own], b.bytes = id, b.bytes+int64(len(own))+64
-			}
-			n.value = float64(id)
+		cell := cells[c.index]
+		if id, seen := c.lookup[cell]; seen {
+			c.push(float64(id), text, line)
+			continue
 		}
-		c.shapes, c.values = append(c.shapes, n.shape), append(c.values, n.value)
-		if c.firstLine[n.shape] == 0 {
-			c.firstLine[n.shape] = line
+		n := parseNumber(cell)
+		if n.shape == text && c.na.hasText(cell) {
+			n = number{}
+		} else if n.shape == text {
+			own := strings.Clone(cell) // not a part of the whole line
+			n.value, c.lookup[own] = float64(len(c.texts)), len(c.texts)
+			c.texts, b.bytes = append(c.texts, own), b.bytes+int64(len(own))+64
 		}
-		for k := 0; n.currency != "" && k < 2 && c.currencies[k].what != n.currency; k++ {
-			if c.currencies[k].what == "" {
-				c.currencies[k] = sighting{n.currency, line}
-				break
-			}
+		c.push(n.value, n.shape, line)
+		c.noteCurrency(n.currency, line)
+	}
+}
+
+func (c *column) push(value float64, s shape, line int) {
+	if c.shapes, c.values = append(c.shapes, s), append(c.values, value); c.na != nil || c.firstLine[s] == 0 {
+		c.set(len(c.shapes)-1, value, s, line)
+	}
+}
+
+// set gives a cell its meaning. One like 1,234 has no value yet to match with the NA list.
+func (c *column) set(row int, value float64, s shape, line int) {
+	if s >= whole && s < maybePoint && c.na.hasNumber(value) {
+		value, s = 0, missing
+	}
+	if c.shapes[row], c.values[row] = s, value; c.firstLine[s] == 0 {
+		c.firstLine[s] = line
+	}
+}
+
+func (c *column) noteCurrency(currency string, line int) {
+	for k := 0; currency != "" && k < 2 && c.currencies[k].what != currency; k++ {
+		if c.currencies[k].what == "" {
+			c.currencies[k] = sighting{currency, line}
+			break
 		}
+	}
+}
+
+// reserve makes room for so many rows. Unlike append, it does not touch the spare memory.
+func (b *block) reserve(rows int) {
+	b.lines = append(make([]int, 0, rows), b.lines...)
+	for _, c := range b.columns {
+		c.shapes, c.values = append(make([]shape, 0, rows), c.shapes...), append(make([]float64, 0, rows), c.values...)
 	}
 }
 
@@ -84,6 +116,7 @@ func (b *block) reset() {
 func (r *Reader) noteMarks(b *block) {
 	for _, c := range b.columns {
 		numbers, texts := c.census()
+		texts -= c.placeholders()
 		for _, s := range [2]shape{point, comma} {
 			if r.marks[s] == 0 && numbers >= texts {
 				r.marks[s] = c.firstLine[s]
@@ -93,14 +126,11 @@ func (r *Reader) noteMarks(b *block) {
 }
 
 func (c *column) census() (numbers, texts int) {
+	var counts [256]int
 	for _, s := range c.shapes {
-		if s == text {
-			texts++
-		} else if s != missing {
-			numbers++
-		}
+		counts[s]++
 	}
-	return numbers, texts
+	return len(c.shapes) - counts[missing] - counts[text], counts[text]
 }
 
 func (c *column) errorAt(line int, format string, a ...any) error {
@@ -174,7 +204,7 @@ func (r *Reader) resolveNumbers(c *column, lines []int) error {
 			c.values[row] /= 1000
 		}
 		if s >= maybePoint {
-			c.shapes[row] = whole
+			c.set(row, c.values[row], whole, lines[row])
 		}
 	}
 	if first, second := c.currencies[0], c.currencies[1]; second.what != "" {
@@ -185,6 +215,7 @@ func (r *Reader) resolveNumbers(c *column, lines []int) error {
 
 // numbers returns a column of a kind other than Category as numbers, with NaN where one is missing.
 func (r *Reader) numbers(c *column, kind feature.Kind, lines []int) ([]float64, error) {
+	r.rereadTexts(c, kind, lines)
 	if err := r.resolveNumbers(c, lines); err != nil {
 		return nil, err
 	}

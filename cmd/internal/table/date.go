@@ -6,14 +6,18 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unicode"
 
 	"github.com/kere-go/kere/kernelmat/feature"
 )
 
 var (
-	clockPattern = regexp.MustCompile(`(?i)(?:T|,? +)(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? *([ap]m)? *(?:Z|UTC|GMT|([+-])(\d\d):?(\d\d)?)?$`)
-	monthNames   = strings.Fields("january february march april may june july august september october november december")
-	dayNames     = strings.Fields("monday tuesday wednesday thursday friday saturday sunday")
+	clockPattern = regexp.MustCompile(`(?i)(?:T|:|,? +)(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))? *([ap]m)? *(?:Z|UTC|GMT|([+-])(\d\d):?(\d\d)?)?$`)
+	// Stata and SAS write 02jan2024, 02JAN24 and JAN2024, and periods like 2024m1 and 2024Q3.
+	runTogether = regexp.MustCompile(`^(\d*)([a-z]{3,9})(\d{2,4})$`)
+	period      = regexp.MustCompile(`^(?i)([12]\d{3})[ -]?([hqmw])(\d\d?)$`)
+	monthNames  = strings.Fields("january february march april may june july august september october november december")
+	dayNames    = strings.Fields("monday tuesday wednesday thursday friday saturday sunday")
 )
 
 // nameIndex returns the 1-based place of a name or its first three letters or more, or 0.
@@ -31,9 +35,15 @@ func parseDate(cell, order string) (days float64, ok bool) {
 	if !ok {
 		return 0, false
 	}
+	if cell = strings.ToLower(cell); strings.ContainsFunc(cell, unicode.IsLetter) {
+		if m := period.FindStringSubmatch(cell); m != nil {
+			return parsePeriod(m[1], m[2], m[3])
+		}
+		cell = runTogether.ReplaceAllString(cell, "$1 $2 $3")
+	}
 	var fields, digits []int
 	month := 0
-	for _, word := range strings.FieldsFunc(strings.ToLower(cell), func(r rune) bool { return strings.ContainsRune(" ,./-", r) }) {
+	for _, word := range strings.FieldsFunc(cell, func(r rune) bool { return strings.ContainsRune(" ,./-", r) }) {
 		for _, ordinal := range [...]string{"st", "nd", "rd", "th"} {
 			if len(word) > 2 && isDigit(word[0]) {
 				word = strings.TrimSuffix(word, ordinal)
@@ -78,6 +88,19 @@ func parseDate(cell, order string) (days float64, ok bool) {
 	}
 	t := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
 	return feature.Days(t.Add(time.Duration(seconds * 1e9))), int(t.Month()) == month && t.Day() == day
+}
+
+// parsePeriod returns the first day of a half year, quarter, month or week. Weeks count
+// from 1 January, as in Stata.
+func parsePeriod(year, unit, ordinal string) (days float64, ok bool) {
+	y, _ := strconv.Atoi(year)
+	k, _ := strconv.Atoi(ordinal)
+	perYear := map[string]int{"h": 2, "q": 4, "m": 12, "w": 53}[unit]
+	start := time.Date(y, time.Month(1+(k-1)*12/perYear), 1, 0, 0, 0, 0, time.UTC)
+	if unit == "w" {
+		start = time.Date(y, 1, 1+7*(k-1), 0, 0, 0, 0, time.UTC)
+	}
+	return feature.Days(start), k >= 1 && k <= perYear
 }
 
 // cutClock takes a time of day off the end, and returns it in seconds from midnight UTC.

@@ -10,7 +10,6 @@ import (
 	"io"
 	"strings"
 	"unicode/utf16"
-	"unicode/utf8"
 )
 
 // decode unpacks gzip, turns UTF-16 into UTF-8, and drops a byte-order mark.
@@ -18,11 +17,11 @@ func decode(source io.Reader) (io.Reader, error) {
 	r := bufio.NewReader(source)
 	head, err := r.Peek(8)
 	if bytes.HasPrefix(head, []byte{0x1f, 0x8b}) {
-		var unpacked io.Reader
-		if unpacked, err = gzip.NewReader(r); err != nil {
+		var member *gzip.Reader
+		if member, err = gzip.NewReader(r); err != nil {
 			return nil, fmt.Errorf("the gzip data is damaged: %w", err)
 		}
-		r = bufio.NewReader(unpacked)
+		r = bufio.NewReader(paddedGzip{member, r})
 		head, err = r.Peek(8)
 	}
 	if err != nil && err != io.EOF {
@@ -40,6 +39,33 @@ func decode(source io.Reader) (io.Reader, error) {
 		return &utf16Reader{source: r, order: binary.BigEndian}, nil
 	}
 	return r, nil
+}
+
+// A paddedGzip reads gzip members, and passes over the zeros with which tape and block
+// tools pad them.
+type paddedGzip struct {
+	member *gzip.Reader
+	source *bufio.Reader
+}
+
+func (g paddedGzip) Read(p []byte) (int, error) {
+	for {
+		g.member.Multistream(false)
+		n, err := g.member.Read(p)
+		if err != io.EOF {
+			return n, err
+		} else if n > 0 {
+			return n, nil
+		}
+		for b := byte(0); b == 0; {
+			if b, err = g.source.ReadByte(); err != nil {
+				return 0, err
+			}
+		}
+		if err := errors.Join(g.source.UnreadByte(), g.member.Reset(g.source)); err != nil {
+			return 0, fmt.Errorf("what follows the gzip data is not gzip: %v", err)
+		}
+	}
 }
 
 type utf16Reader struct {
@@ -83,73 +109,4 @@ func fromWindows1252(line []byte) string {
 		}
 	}
 	return text.String()
-}
-
-// A lineReader yields lines of valid UTF-8, whatever ends them.
-type lineReader struct {
-	scanner *bufio.Scanner
-	replay  []string // lines that were looked at ahead
-	number  int      // of the last line yielded
-	legacy  int      // the first line read as Windows-1252
-	err     error
-}
-
-func newLineReader(r io.Reader) *lineReader {
-	scanner := bufio.NewScanner(r)
-	scanner.Buffer(make([]byte, 64<<10), maxLineBytes)
-	scanner.Split(splitLines)
-	return &lineReader{scanner: scanner}
-}
-
-// splitLines ends a line at LF, CR, CR LF, or the CR CR LF of a file translated twice.
-func splitLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
-	end := bytes.IndexAny(data, "\r\n")
-	switch {
-	case end < 0 && atEOF && len(data) > 0:
-		return len(data), data, nil
-	case end < 0, data[end] == '\r' && len(data) < end+3 && !atEOF && !bytes.HasPrefix(data[end:], []byte("\r\n")):
-		return 0, nil, nil
-	}
-	for _, ending := range [...]string{"\r\n", "\r\r\n"} {
-		if bytes.HasPrefix(data[end:], []byte(ending)) {
-			return end + len(ending), data[:end], nil
-		}
-	}
-	return end + 1, data[:end], nil
-}
-
-func (l *lineReader) next() (line string, ok bool) {
-	if len(l.replay) > 0 {
-		line, l.replay = l.replay[0], l.replay[1:]
-		l.number++
-		return line, true
-	}
-	if l.scanner == nil || l.err != nil {
-		return "", false
-	}
-	more := l.scanner.Scan()
-	raw := l.scanner.Bytes()
-	// After an error the scanner still yields the line that it was in the middle of.
-	switch err := l.scanner.Err(); {
-	case errors.Is(err, bufio.ErrTooLong):
-		l.err = fmt.Errorf("line %d is longer than the limit of %d MB", l.number+1, maxLineBytes>>20)
-	case errors.Is(err, io.ErrUnexpectedEOF):
-		l.err = fmt.Errorf("the file is cut short after line %d", l.number)
-	case err != nil:
-		l.err = fmt.Errorf("after line %d: %w", l.number, err)
-	case bytes.IndexByte(raw, 0) >= 0:
-		l.err = fmt.Errorf("line %d holds binary data, not text: save the table as CSV", l.number+1)
-	}
-	if !more || l.err != nil {
-		return "", false
-	}
-	l.number++
-	raw = bytes.TrimSuffix(bytes.TrimPrefix(raw, []byte("\ufeff")), []byte("\x1a")) // DOS marks the end of a file
-	if utf8.Valid(raw) {
-		return string(raw), true
-	}
-	if l.legacy == 0 {
-		l.legacy = l.number
-	}
-	return fromWindows1252(raw), true
 }

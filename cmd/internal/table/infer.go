@@ -62,19 +62,23 @@ func (r *Reader) variable(c *column, as feature.Column, lines []int) (v *variabl
 	return v, err
 }
 
+// textProbes is how many different texts are enough to tell what a column holds.
+const textProbes = 200
+
 // kind goes by the majority of the cells, so that a typo is an error and changes nothing else.
 func (c *column) kind() feature.Kind {
 	numbers, texts := c.census()
-	if texts == 0 {
+	gaps := c.placeholders()
+	if texts == 0 || texts == gaps && numbers > 0 {
 		return feature.Number
 	}
-	if c.holdsFlags() {
+	if c.holdsFlags(gaps) {
 		return feature.Flag
 	}
-	if numbers >= texts || len(c.texts) == 1 && numbers > 2 { // one text among numbers is a placeholder
+	if numbers >= texts || len(c.texts) == 1 && numbers > 2 || c.holdsAmounts() { // one text among numbers is a placeholder
 		return feature.Number
 	}
-	dates, probes := 0, c.texts[:min(len(c.texts), 200)]
+	dates, probes := 0, c.texts[:min(len(c.texts), textProbes)]
 	for _, cell := range probes {
 		for _, order := range []string{"dmy", "mdy", c.dateOrder} {
 			if _, ok := parseDate(cell, order); ok {
@@ -83,17 +87,18 @@ func (c *column) kind() feature.Kind {
 			}
 		}
 	}
-	if 2*dates > len(probes) {
+	if 2*dates > len(probes) && !(c.fewLabels() && slices.ContainsFunc(probes, period.MatchString)) {
 		return feature.Date
 	}
 	return feature.Category
 }
 
 // holdsFlags reports whether all cells are yes or no. Grades such as F, N and T are not.
-func (c *column) holdsFlags() bool {
+// A placeholder that repeats is a third answer, and makes categories.
+func (c *column) holdsFlags(placeholders int) bool {
 	seen := map[string]bool{}
 	for _, cell := range c.texts {
-		if _, ok := feature.ParseFlag(cell); !ok {
+		if _, ok := feature.ParseFlag(cell); !ok && (placeholders > 1 || len(c.texts) < 3 || !isPlaceholder(cell)) {
 			return false
 		}
 		seen[feature.Key(cell)] = true
@@ -130,12 +135,12 @@ func (r *Reader) inferFeature(c *column, lines []int, categorical bool) (*variab
 	if !categorical {
 		as.Kind = c.kind()
 	}
-	if _, texts := c.census(); texts > 0 && len(c.texts) == texts && as.Kind == feature.Number && codeName.MatchString(c.name) {
+	if _, texts := c.census(); len(c.texts) == texts && texts > c.placeholders() && as.Kind == feature.Number && codeName.MatchString(c.name) && !c.holdsAmounts() {
 		as.Kind = feature.Category // codes, some of them all digits
 	}
 	v, err := r.variable(c, as, lines)
 	if errors.As(err, new(notA)) {
-		err = fmt.Errorf("%w; mend it, or give the column to --categorical or --drop", err)
+		err = fmt.Errorf("%w; mend it, declare it missing with --na, or give the column to --categorical or --drop", err)
 	}
 	return v, err
 }

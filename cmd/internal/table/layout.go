@@ -12,12 +12,15 @@ import (
 
 // A layout is a reading of a file's first lines under one separator.
 type layout struct {
-	separator byte
-	header    record
-	rowNames  bool    // rows have a first cell that the header lacks, as R's write.table gives
-	fit       float64 // the share of the rows below that have the header's width
-	hasHeader bool
-	expected  bool // the header has the names that the caller expects
+	separator  byte
+	header     record
+	headerRows int
+	valued     []bool   // by column: most of its cells are numbers or dates
+	body       []record // the sample's rows
+	rowNames   bool     // rows have a first cell that the header lacks, as R's write.table gives
+	fit        float64  // the share of the rows below that have the header's width
+	hasHeader  bool
+	expected   bool // the header has the names that the caller expects
 }
 
 // findLayout tries the separators, rarest in ordinary text first, and keeps the one that fits best.
@@ -65,6 +68,50 @@ func numeric(sample []string, l layout) bool {
 
 func isNumber(cell string) bool { return parseNumber(cell).shape >= whole }
 
+func isDate(cell string) bool {
+	return slices.ContainsFunc([]string{"dmy", "mdy", "ymd"}, func(order string) bool {
+		_, ok := parseDate(cell, order)
+		return ok
+	})
+}
+
+func isValue(cell string) bool {
+	return isNumber(cell) || isDate(cell) || parseDressed(cell, true).shape >= whole
+}
+
+// valuedColumns reports, by column, whether most of its cells are numbers or dates.
+func valuedColumns(records []record, width int) []bool {
+	lead, valued := make([]int, width), make([]bool, width)
+	for _, r := range records {
+		for j, cell := range r.cells[:min(len(r.cells), width)] {
+			if isValue(cell) {
+				lead[j]++
+				valued[j] = true
+			} else if !isPlaceholder(cell) {
+				lead[j]--
+			}
+		}
+	}
+	for j := range valued {
+		valued[j] = valued[j] && lead[j] >= 0
+	}
+	return valued
+}
+
+// census counts the values that a record has in the valued columns, and the names in their place.
+func (l layout) census(r record, na *naList) (values, names int) {
+	for j, cell := range r.cells[:min(len(r.cells), len(l.valued))] {
+		switch {
+		case !l.valued[j], isPlaceholder(cell), na.hasText(cell):
+		case isValue(cell):
+			values++
+		default:
+			names++
+		}
+	}
+	return values, names
+}
+
 func tryLayout(sample []string, separator byte, f Format) layout {
 	var records []record
 	for lines, r := (&lineReader{replay: sample}), new(record); readRecord(lines, separator, r); r = new(record) {
@@ -93,7 +140,12 @@ func tryLayout(sample []string, separator byte, f Format) layout {
 		}
 	}
 	l.header = records[at]
-	l.rowNames = indexed(at)
+	l.rowNames, l.headerRows = indexed(at), 1
+	l.valued = valuedColumns(records[at+1:], max(width, len(l.header.cells)))
+	if !f.NoHeader && !l.rowNames {
+		l.stackHeader(records, at)
+	}
+	l.body = records[at+1:]
 	for _, r := range records[at:] {
 		if l.holds(r) || r.line == l.header.line {
 			l.fit += 1 / float64(len(records)-at)
@@ -161,7 +213,7 @@ func findHeader(records []record, width, reach int, none bool, indexed func(int)
 		for j := 0; j < width && len(r.cells) == width; j++ {
 			if shape := parseNumber(r.cells[j]).shape; shape >= whole {
 				numbers[j]++
-			} else if shape == text {
+			} else if shape == text && !isPlaceholder(r.cells[j]) {
 				texts[j]++
 			}
 		}
@@ -180,7 +232,7 @@ func findHeader(records []record, width, reach int, none bool, indexed func(int)
 			}
 			if numbers[j] > 0 && numbers[j] >= texts[j] && isNumber(cell) {
 				valued++
-			} else if numbers[j] > 0 && numbers[j] >= texts[j] && !isMissing(cell) {
+			} else if numbers[j] > 0 && numbers[j] >= texts[j] && !isPlaceholder(cell) {
 				named++
 			}
 		}

@@ -48,3 +48,15 @@ func TestAnEmptyLabelIsNotToBeDropped(t *testing.T) {
 		}
 	}
 }
+
+func TestDeclaredCodesAreMissingAndRemembered(t *testing.T) {
+	const text = "y;x;c;day\n1,5;1;a;2024-01-01\n-99,990;2;a;2024-01-01\n2;-9.999;a;2024-01-01\n3;3;UNKNOWN;2024-01-01\n4;4;a;-9999\n5;5;b;2024-01-02\n"
+	got, _, err := train(text, Format{NA: []string{"-99.99", "-9,999", "Unknown"}}, Request{})
+	if err != nil || described(got) != "[x c day] [1 0 0 5 1 1] [1.5 5]" || fmt.Sprint(got.Encoding.NA) != "[-99.99 -9999 unknown]" {
+		t.Fatalf("got %+v, %v", got, err)
+	}
+	plain := "x,c,day\n" + strings.Repeat("1,a,2024-01-01\n", 70) + "-9.999e3,a,2024-01-01\n"
+	if _, usable, _, err := streamed(plain, &got.Encoding); err != nil || slices.Index(usable, false) != 70 {
+		t.Errorf("streamed as %v, %v", usable, err)
+	}
+}

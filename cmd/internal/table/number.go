@@ -31,8 +31,22 @@ type number struct {
 
 func isMissing(cell string) bool { return feature.IsMissing(cell, feature.Category) }
 
+// isPlaceholder reports whether a cell would be missing among numbers.
+func isPlaceholder(cell string) bool { return feature.IsMissing(cell, feature.Number) }
+
 // parseNumber reads a cell without knowing the file's decimal mark.
 func parseNumber(cell string) number {
+	if value, s, size := parsePlain(cell); size > 0 && size == len(cell) {
+		return number{value: value, shape: s}
+	}
+	return parseDressed(cell, false)
+}
+
+// magnitudes are the letters of 7.58M, with their powers of ten.
+var magnitudes = map[string]int{"K": 3, "k": 3, "M": 6, "m": 6, "mn": 6, "Mn": 6, "B": 9, "b": 9, "bn": 9, "Bn": 9, "T": 12, "tn": 12}
+
+// parseDressed reads any number, and if abbreviated is set, only one with a magnitude.
+func parseDressed(cell string, abbreviated bool) number {
 	if isMissing(cell) {
 		return number{}
 	}
@@ -48,6 +62,13 @@ func parseNumber(cell string) number {
 			exponent = -2
 		}
 	}
+	magnitude := 0
+	if abbreviated {
+		short := strings.TrimRightFunc(body, unicode.IsLetter)
+		if body, magnitude = trim(short), magnitudes[body[len(short):]]; magnitude == 0 {
+			return number{shape: text}
+		}
+	}
 	digits, power := body, ""
 	if e := strings.IndexAny(body, "eE"); e >= 0 {
 		digits, power = body[:e], body[e+1:]
@@ -59,7 +80,7 @@ func parseNumber(cell string) number {
 	}
 	// A percentage or a mantissa in the thousands is not to be expected.
 	digits, n.shape = normalise(digits, exponent != 0 || power != "")
-	if exponent != 0 {
+	if exponent += magnitude; exponent != 0 {
 		digits += "e" + strconv.Itoa(exponent)
 	}
 	var err error

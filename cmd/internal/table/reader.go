@@ -28,7 +28,9 @@ type Format struct {
 	Decimal    byte   // '.' or ','
 	DateOrder  string // "dmy", "mdy" or "ymd"
 	HeaderLine int
-	NoHeader   bool // name the columns v1, v2, …
+	NoHeader   bool     // name the columns v1, v2, …
+	NA         []string // more values that mean missing
+	Size       int64    // of the file, if known, so that room for its rows is made once
 	// Expected are names that the header is likely to have.
 	Expected []string
 }
@@ -41,12 +43,16 @@ type Reader struct {
 	Notes []string
 
 	format      Format
+	na          *naList
 	layout      layout
 	lines       *lineReader
 	record      record
 	held        bool  // record is read, but not yet used
 	gap         []int // lines of the empty rows before it
 	toldOfQuote bool
+	toldOfDash  bool
+	lastRow     int   // the line of the last row of data
+	short       tally // rows that lack their last cells
 	// marks holds a line that shows each decimal mark to be in use.
 	marks map[shape]int
 }
@@ -59,14 +65,14 @@ func Open(source io.Reader, f Format) (*Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Reader{format: f, lines: newLineReader(decoded), marks: map[shape]int{}}
+	r := &Reader{format: f, na: newNAList(f.NA), lines: newLineReader(decoded), marks: map[shape]int{}}
 	var sample []string
 	for size, filled := 0, 0; (filled < 60 || len(sample) < f.HeaderLine+20) && (size < 1<<20 || filled < 4) && len(sample) < 1<<16; {
 		line, ok := r.lines.next()
 		if !ok {
 			break
 		}
-		if hint, ok := strings.CutPrefix(strings.Trim(line, `"`), "sep="); ok && len(sample) == 0 && len(hint) >= 1 {
+		if hint, ok := strings.CutPrefix(strings.Trim(line, "\"\r\n"), "sep="); ok && len(sample) == 0 && len(hint) >= 1 {
 			if line = ""; f.Separator == 0 { // Excel's way to say it
 				f.Separator = hint[0]
 			}
@@ -102,7 +108,7 @@ func Open(source io.Reader, f Format) (*Reader, error) {
 		}
 		r.Names = append(r.Names, unnamed.ReplaceAllString(strings.Join(strings.Fields(name), " "), ""))
 	}
-	if !f.NoHeader {
+	for k := 0; k < r.layout.headerRows && !f.NoHeader; k++ {
 		readRecord(r.lines, r.layout.separator, &r.record)
 	}
 	if slices.ContainsFunc(sample[:header.line-1], func(line string) bool { return trim(line) != "" }) {
@@ -113,9 +119,11 @@ func Open(source io.Reader, f Format) (*Reader, error) {
 
 func (r *Reader) note(format string, a ...any) { r.Notes = append(r.Notes, fmt.Sprintf(format, a...)) }
 
-// Find returns the column with a name: exactly, or else but for case and spaces.
+// Find returns the column with a name: exactly, or else but for case, spaces, and the
+// brackets of Stooq's <CLOSE>.
 func (r *Reader) Find(name string) (int, error) {
-	for _, key := range []func(string) string{strings.TrimSpace, feature.Key} {
+	bare := func(name string) string { return feature.Key(strings.Trim(name, "<>")) }
+	for _, key := range []func(string) string{strings.TrimSpace, feature.Key, bare} {
 		var found []int
 		for j, own := range r.Names {
 			if own != "" && key(own) == key(name) {
@@ -149,64 +157,4 @@ func clip(s string, most int) string {
 		return string(runes[:most]) + "…"
 	}
 	return string(runes)
-}
-
-// next returns the cells of the next row, or nil at the end. Empty rows are passed over,
-// unless keepEmpty is set and they stand between others: then they have no cells. A blank
-// line is such a row only where it could be one, in a table of one column.
-func (r *Reader) next(keepEmpty bool) (cells []string, line int, err error) {
-	for !r.held {
-		if !readRecord(r.lines, r.layout.separator, &r.record) {
-			if r.lines.legacy > 0 {
-				r.note("line %d is not UTF-8, and was read as Windows-1252", r.lines.legacy)
-				r.lines.legacy = 0
-			}
-			return nil, 0, r.lines.err
-		}
-		// Quotes around nothing are how a lone missing value is written.
-		r.held = r.record.reach() > 0 || len(r.Names) == 1 && !r.record.blank
-		if !r.held && keepEmpty && (!r.record.blank || len(r.Names) == 1) {
-			r.gap = append(r.gap, r.record.line)
-		}
-	}
-	if len(r.gap) > 0 {
-		line, r.gap = r.gap[0], r.gap[1:]
-		return []string{}, line, nil
-	}
-	if r.held = false; !r.layout.holds(r.record) {
-		hint := ""
-		if r.layout.separator == ',' && len(r.record.cells) > len(r.Names) {
-			hint = "; a value with a comma in it needs quotes"
-		}
-		return nil, 0, fmt.Errorf("line %d has %s, but the header on line %d has %d%s",
-			r.record.line, plural(len(r.record.cells), "cell"), r.layout.header.line, len(r.Names), hint)
-	}
-	return r.record.cells, r.record.line, r.vetRecord()
-}
-
-// vetRecord looks for the traces of a stray quote, and of a number split at its comma.
-func (r *Reader) vetRecord() error {
-	cells, last := r.record.cells, len(r.Names)
-	for last > 0 && r.Names[last-1] == "" {
-		last--
-	}
-	for j := last; j < len(cells); j++ {
-		if isNumber(cells[j]) {
-			return fmt.Errorf("line %d has the number %s in column %d, past the last name: name that column, or put quotes around a value with a comma in it",
-				r.record.line, clip(cells[j], 40), j+1)
-		}
-	}
-	if r.lines.number == r.record.line || r.toldOfQuote || last < 2 {
-		return nil
-	}
-	for _, cell := range cells {
-		_, rest, _ := strings.Cut(cell, "\n")
-		for line := range strings.Lines(rest) {
-			if r.toldOfQuote = strings.Count(line, string(r.layout.separator)) >= last-1 && r.layout.separator != blanks; r.toldOfQuote {
-				r.note("lines %d to %d are read as one row, because a quote spans them; if that quote is a stray one, rows are lost", r.record.line, r.lines.number)
-				return nil
-			}
-		}
-	}
-	return nil
 }

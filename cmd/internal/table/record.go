@@ -2,6 +2,7 @@ package table
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"unicode"
 )
@@ -15,6 +16,7 @@ const (
 // A record is one row of cells, trimmed and unquoted.
 type record struct {
 	cells []string
+	raw   []string // the cells as they were meant: unquoted, and nothing else
 	line  int
 	blank bool // the line holds nothing, not even a separator
 }
@@ -35,34 +37,77 @@ func trim(s string) string {
 	return strings.TrimFunc(s, func(r rune) bool { return unicode.IsSpace(r) || r == '\u200b' || r == '\ufeff' })
 }
 
+// A quoting is a way to write a quote inside quotes.
+type quoting int
+
+const (
+	doubled     quoting = iota // RFC 4180
+	backslashed                // as R's write.table has it
+	eitherWay                  // a backslash counts unless the quote could end the cell
+)
+
 // readRecord reads the next record into r, reusing its cells. It returns false at the
-// end, or on an error that it leaves in the line reader.
+// end, or on an error that it leaves in the line reader. A record that is valid RFC 4180
+// is read as such, and only another may have a backslash before its quotes.
 func readRecord(lines *lineReader, separator byte, r *record) bool {
-	rest, ok := lines.next()
-	if !ok {
-		return false
-	}
-	r.cells, r.line = r.cells[:0], lines.number
-	r.blank = trim(rest) == "" && (separator != '\t' || !strings.Contains(rest, "\t"))
-	if separator == blanks {
-		rest = trim(rest)
-	}
-	for more := true; more; {
-		if len(r.cells) == maxColumns {
-			lines.err = fmt.Errorf("line %d has more than the limit of %d columns", r.line, maxColumns)
+	for style := doubled; ; style++ {
+		first, ok := lines.next()
+		if !ok {
 			return false
 		}
-		quoted := ""
-		if start := strings.TrimLeft(rest, " "); strings.HasPrefix(start, `"`) {
-			if quoted, rest, ok = unquote(lines, start[1:], separator); !ok {
-				return false
+		p := recordParser{lines: lines, separator: separator, style: style}
+		err := p.parse(first, r)
+		if err != nil || p.stray {
+			taken := append([]string{first}, p.later...)
+			if style < eitherWay && slices.ContainsFunc(taken, func(line string) bool { return strings.Contains(line, `\"`) }) {
+				lines.unread(taken...)
+				continue
 			}
 		}
-		var cell string
-		cell, rest, more = cutCell(rest, separator)
-		r.cells = append(r.cells, unwrap(trim(quoted+cell)))
+		if err != nil && lines.err == nil {
+			lines.err = err
+		}
+		return err == nil
 	}
-	return true
+}
+
+// A recordParser is one attempt at a record.
+type recordParser struct {
+	lines     *lineReader
+	separator byte
+	style     quoting
+	ending    string   // of the line in hand
+	later     []string // the lines taken after the first
+	stray     bool     // a quote stands where none should
+}
+
+func (p *recordParser) parse(line string, r *record) (err error) {
+	var rest string
+	rest, p.ending = cutEnding(line)
+	r.cells, r.raw, r.line = r.cells[:0], r.raw[:0], p.lines.number
+	r.blank = trim(rest) == "" && (p.separator != '\t' || !strings.Contains(rest, "\t"))
+	if p.separator == blanks {
+		rest = trim(rest)
+	}
+	for more, quotes := true, strings.Contains(rest, `"`); more; {
+		if len(r.cells) == maxColumns {
+			return fmt.Errorf("line %d has more than the limit of %d columns", r.line, maxColumns)
+		}
+		var inside, cell string
+		quoted := quotes && strings.HasPrefix(strings.TrimLeft(rest, " "), `"`)
+		if quoted {
+			if inside, rest, err = p.unquote(strings.TrimLeft(rest, " ")[1:]); err != nil {
+				return err
+			}
+		}
+		if cell, rest, more = cutCell(rest, p.separator); quoted && trim(cell) == "" {
+			cell = inside
+		} else if quoted || quotes && strings.Contains(cell, `"`) {
+			cell, p.stray = inside+cell, true
+		}
+		r.cells, r.raw = append(r.cells, unwrap(trim(cell))), append(r.raw, cell)
+	}
+	return nil
 }
 
 func cutCell(s string, separator byte) (cell, rest string, more bool) {
@@ -79,23 +124,28 @@ func cutCell(s string, separator byte) (cell, rest string, more bool) {
 	return s[:end], rest, true
 }
 
-// unquote reads up to the closing quote, over line ends if need be. A quote inside is
-// doubled or, as R writes it, has a backslash.
-func unquote(lines *lineReader, s string, separator byte) (text, rest string, ok bool) {
+// unquote reads up to the closing quote, over line ends if need be.
+func (p *recordParser) unquote(s string) (text, rest string, err error) {
 	var inside strings.Builder
-	for opened := lines.number; ; {
+	opened := p.lines.number
+	unclosed := func() (string, string, error) {
+		return "", "", fmt.Errorf("line %d opens a quote that is never closed", opened)
+	}
+	for {
 		end := strings.IndexByte(s, '"')
 		switch {
 		case end < 0:
-			inside.WriteString(s + "\n")
-			if s, ok = lines.next(); ok && inside.Len() < maxLineBytes {
-				continue
+			inside.WriteString(s + p.ending)
+			if inside.Len() >= maxLineBytes {
+				return unclosed()
 			}
-			if lines.err == nil {
-				lines.err = fmt.Errorf("line %d opens a quote that is never closed", opened)
+			line, ok := p.lines.next()
+			if !ok {
+				return unclosed()
 			}
-			return "", "", false
-		case end > 0 && s[end-1] == '\\' && end+1 < len(s) && s[end+1] != separator:
+			p.later = append(p.later, line)
+			s, p.ending = cutEnding(line)
+		case end > 0 && s[end-1] == '\\' && (p.style == backslashed || p.style == eitherWay && end+1 < len(s) && s[end+1] != p.separator):
 			inside.WriteString(s[:end-1] + `"`)
 			s = s[end+1:]
 		case strings.HasPrefix(s[end+1:], `"`):
@@ -103,11 +153,10 @@ func unquote(lines *lineReader, s string, separator byte) (text, rest string, ok
 			s = s[end+2:]
 		default:
 			// A stray quote that a later one seems to close would swallow the rows between.
-			if tail, _, _ := cutCell(s[end+1:], separator); lines.number > opened && trim(tail) != "" {
-				lines.err = fmt.Errorf("line %d opens a quote that is never closed", opened)
-				return "", "", false
+			if tail, _, _ := cutCell(s[end+1:], p.separator); p.lines.number > opened && trim(tail) != "" {
+				return unclosed()
 			}
-			return inside.String() + s[:end], s[end+1:], true
+			return inside.String() + s[:end], s[end+1:], nil
 		}
 	}
 }

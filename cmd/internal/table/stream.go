@@ -58,7 +58,9 @@ type Batch struct {
 // Stream matches the columns by name.
 func (r *Reader) Stream(use Use) (s *Stream, err error) {
 	s = &Stream{Use: use, reader: r}
+	var owners []*feature.Encoding
 	for _, e := range use.Encodings {
+		owners = append(owners, slices.Repeat([]*feature.Encoding{e}, len(e.Columns))...)
 		s.wanted = append(s.wanted, e.Columns...)
 		s.fills = append(s.fills, slices.Repeat([]bool{e.Fill && !use.SkipMissing}, len(e.Columns))...)
 	}
@@ -68,13 +70,16 @@ func (r *Reader) Stream(use Use) (s *Stream, err error) {
 	if use.Weights != "" {
 		s.wanted = append(s.wanted, feature.Column{Name: use.Weights, Kind: feature.Number})
 	}
+	owners = append(owners, use.Encodings[0], use.Encodings[0])
 	s.fills = append(s.fills, false, false) // a target and a weight are never made up
-	for _, c := range s.wanted {
+	for k, c := range s.wanted {
 		j, err := r.Find(c.Name)
 		if err != nil {
 			return nil, fmt.Errorf("the model needs %q, but %w", c.Name, err)
 		}
-		s.sources = append(s.sources, r.newColumn(j))
+		source := r.newColumn(j)
+		source.known, source.na = true, newNAList(slices.Concat(r.format.NA, owners[k].NA))
+		s.sources = append(s.sources, source)
 	}
 	s.block.columns = s.sources
 	if s.keep, err = r.findAll("keep", use.Keep...); err != nil {
@@ -95,6 +100,11 @@ func (s *Stream) Next() (*Batch, error) {
 		width += c.Width()
 	}
 	for rows := max(min(8192, 1<<20/width), 1); len(s.block.lines) < rows && s.block.bytes < 32<<20; {
+		if len(s.keep) == 0 {
+			if s.block.addPlain(r, rows); len(s.block.lines) == rows {
+				break
+			}
+		}
 		cells, line, err := r.next(!s.Labelled)
 		if err != nil {
 			return nil, err
@@ -106,13 +116,17 @@ func (s *Stream) Next() (*Batch, error) {
 		kept := make([]string, len(s.keep))
 		for k, j := range s.keep {
 			if j < len(cells) {
-				kept[k], s.block.bytes = cells[j], s.block.bytes+int64(len(cells[j]))
+				kept[k] = strings.Clone(r.record.raw[j]) // not a part of the whole line
+				s.block.bytes += int64(len(kept[k]))
 			}
 		}
 		batch.Kept = append(batch.Kept, kept)
 	}
 	if len(s.block.lines) == 0 {
 		return nil, nil
+	}
+	if len(s.keep) == 0 {
+		batch.Kept = make([][]string, len(s.block.lines))
 	}
 	r.noteMarks(&s.block)
 	variables := make([]*variable, len(s.wanted))

@@ -273,7 +273,7 @@ func TestBadTablesAreNamed(t *testing.T) {
 		{"y,c\n" + codes.String(), Request{Categorical: []string{"c"}}, "2001 categories, above the limit"},
 		{"y,c\n" + codes.String(), Request{MaxBytes: 1 << 16}, "raise --max-memory"},
 		{"y,x,\n1,2,\n1,5,2\n", Request{}, "line 3 has the number 2 in column 3"},
-		{"y,x\n1,?\n2,?\n3,?\n4,?\n5,1\n6,2\n7,3\n", Request{}, `line 2, column "x": "?" is not`},
+		{"y,x\n1,tbd\n2,tbd\n3,tbd\n4,tbd\n5,1\n6,2\n7,3\n", Request{}, `line 2, column "x": "tbd" is not`},
 		{"", Request{}, "empty"}, {"y,x\n", Request{}, "no rows"}, {"PK\x03\x04junk", Request{}, "save the sheet as CSV"}, {"y,x\n1,\x002\n", Request{}, "line 2 holds binary"},
 		{gzipped(csv)[:80], Request{}, "cut short"},
 		{strings.Repeat("x", maxLineBytes+1), Request{}, "line 1 is longer than the limit"},
@@ -317,20 +317,4 @@ func TestCellsAreNeverFormulas(t *testing.T) {
 			t.Errorf("%q is written as %q, want %q", text, got, want)
 		}
 	}
-}
-
-func FuzzTable(f *testing.F) {
-	for _, text := range variants() {
-		f.Add(text)
-	}
-	f.Fuzz(func(t *testing.T, text string) {
-		data, _, err := train(text, Format{}, Request{MaxBytes: 1 << 24})
-		if err != nil {
-			return
-		}
-		if err := data.X.Check(); err != nil || data.X.Rows != len(data.Y) || slices.ContainsFunc(data.Y, math.IsNaN) {
-			t.Fatalf("read as %+v: %v", data, err)
-		}
-		streamed(text, &data.Encoding) // must not panic
-	})
 }

@@ -3,6 +3,7 @@ package table
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/kere-go/kere/kernelmat/feature"
@@ -16,6 +17,8 @@ type Request struct {
 	RefuseMissing                    bool
 	Fill                             bool // keep the rows that lack a feature, as feature.Encoding describes
 	Auto                             bool // the fit learns its kernel, which makes some warnings moot
+	NoScale                          bool // the fit does not standardise
+	Trend                            bool // its kernel follows a trend beyond the data, as the linear one does
 	TimeOrdered                      bool
 	MaxBytes                         int64 // of memory for the table; 0 for no limit
 }
@@ -28,12 +31,15 @@ type Training struct {
 	Groups     []int
 	Rows       []int // the place of each among the table's rows, from 0
 	Skipped    int   // rows with missing values
+	// Warnings tell of columns that were read as they stand, but may spoil the fit.
+	Warnings []string
 }
 
 // roles is a Request by column index.
 type roles struct {
 	target, weights, fold      int // −1 if there is none
 	features, log, categorical []int
+	clocks                     []int // may show that the rows are not in the order of time
 }
 
 func (r *Reader) findAll(flag string, names ...string) (found []int, err error) {
@@ -60,7 +66,7 @@ func (r *Reader) assignRoles(q Request) (ro roles, err error) {
 		}
 		return append(all(flag, name), -1)[0]
 	}
-	ro = roles{one("target", q.Target), one("weights", q.Weights), one("fold-column", q.FoldColumn), nil, all("log", q.Log...), all("categorical", q.Categorical...)}
+	ro = roles{one("target", q.Target), one("weights", q.Weights), one("fold-column", q.FoldColumn), nil, all("log", q.Log...), all("categorical", q.Categorical...), nil}
 	chosen, dropped := all("features", q.Features...), all("drop", q.Drop...)
 	switch {
 	case err != nil:
@@ -92,7 +98,10 @@ func (r *Reader) Train(ctx context.Context, q Request) (*Training, error) {
 		return nil, err
 	}
 	b, columns := new(block), map[int]*column{}
-	for _, j := range append([]int{ro.target, ro.weights, ro.fold}, ro.features...) {
+	if q.TimeOrdered && ro.fold < 0 {
+		ro.clocks = r.clocks(ro)
+	}
+	for _, j := range slices.Concat([]int{ro.target, ro.weights, ro.fold}, ro.features, ro.clocks) {
 		if j >= 0 && columns[j] == nil {
 			columns[j] = r.newColumn(j)
 			b.columns = append(b.columns, columns[j])
@@ -102,14 +111,12 @@ func (r *Reader) Train(ctx context.Context, q Request) (*Training, error) {
 		return nil, err
 	}
 	t := &trainer{Reader: r, Request: q, roles: ro, columns: columns, lines: b.lines}
-	for _, step := range []func() error{t.readLabels, t.readFeatures, t.learn, t.countGaps, t.assemble} {
+	for _, step := range []func() error{t.readLabels, t.readFeatures, t.learn, t.countGaps, t.assemble, t.inspect} {
 		if err := step(); err != nil {
 			return nil, err
 		}
 	}
-	if q.TimeOrdered && ro.fold < 0 {
-		r.checkTimeOrder(t.kept, t.data.Rows, b.lines)
-	}
+	t.checkTimeOrder()
 	data := t.data // a copy, which does not keep the columns alive
 	return &data, nil
 }
@@ -121,7 +128,25 @@ func (r *Reader) readAll(ctx context.Context, b *block, maxBytes int64) error {
 			nameless = append(nameless, j)
 		}
 	}
-	for {
+	const stride = 256 // rows between looks at the memory and the context
+	// The cells, with room to grow, and then their copy as features.
+	rowBytes := int64(20*len(b.columns) + 24)
+	for look := stride; ; {
+		if len(nameless) == 0 {
+			b.addPlain(r, look)
+		}
+		if rows := len(b.lines); rows >= look {
+			if maxBytes > 0 && b.bytes+int64(rows)*rowBytes > maxBytes {
+				return fmt.Errorf("by line %d the table needs more than the %d MB of memory allowed: use fewer rows or columns, or raise --max-memory", r.lastRow, maxBytes>>20)
+			}
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			if look += stride; look > cap(b.lines) {
+				b.reserve(r.expectedRows(rows, maxBytes/rowBytes) + stride)
+			}
+			continue
+		}
 		cells, line, err := r.next(false)
 		if err != nil {
 			return err
@@ -136,16 +161,7 @@ func (r *Reader) readAll(ctx context.Context, b *block, maxBytes int64) error {
 			}
 			return used
 		})
-		if b.add(r, cells, line); len(b.lines)%256 != 0 {
-			continue
-		}
-		// The cells, with room to grow, and then their copy as features.
-		if need := b.bytes + int64(len(b.lines))*int64(20*len(b.columns)+24); maxBytes > 0 && need > maxBytes {
-			return fmt.Errorf("by line %d the table needs more than the %d MB of memory allowed: use fewer rows or columns, or raise --max-memory", line, maxBytes>>20)
-		}
-		if err := ctx.Err(); err != nil {
-			return err
-		}
+		b.add(r, cells, line)
 	}
 	if len(b.lines) == 0 {
 		return fmt.Errorf("there are no rows below the header on line %d", r.layout.header.line)
@@ -157,13 +173,19 @@ func (r *Reader) readAll(ctx context.Context, b *block, maxBytes int64) error {
 	return nil
 }
 
-func (r *Reader) checkTimeOrder(features []*variable, rows, lines []int) {
-	for _, v := range features {
-		for k := 1; v.Kind == feature.Date && k < len(rows); k++ {
-			if v.numbers[rows[k]] < v.numbers[rows[k-1]] {
-				r.note("--time-ordered goes by row order, but %q goes back in time on line %d; to go by that column, name it in --fold-column", v.Name, lines[rows[k]])
-				break
-			}
-		}
+// expectedRows guesses the table's length from the rows so far, up to a limit if that is not 0.
+func (r *Reader) expectedRows(rows int, limit int64) int {
+	const (
+		slack = 1.05 // later lines may be shorter
+		trust = 1024 // times the rows seen; the first lines may be unlike the rest
+	)
+	growth := 2.0
+	if r.format.Size >= r.lines.bytes {
+		growth = min(slack*float64(r.format.Size)/float64(r.lines.bytes), trust)
 	}
+	guess := int64(growth * float64(rows))
+	if limit > 0 {
+		guess = min(guess, limit)
+	}
+	return int(min(guess, math.MaxInt32/2))
 }

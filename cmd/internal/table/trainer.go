@@ -77,7 +77,7 @@ func (t *trainer) learn() (err error) {
 		}
 	}
 	e, labels, leftOut := &t.data.Encoding, t.labels(), map[string]bool{}
-	e.Fill = t.Fill && !t.RefuseMissing
+	e.Fill, e.NA = t.Fill && !t.RefuseMissing, plainNA(t.format.NA)
 	t.data.Rows, err = e.Learn(t.target.series(), series, func(row int) bool { return anyMissing(labels, row) }, func(name, why string, guess bool) {
 		if leftOut[name] = true; !guess {
 			advice[name] = ""
