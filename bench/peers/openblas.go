@@ -43,8 +43,11 @@ import (
 
 func doubles(x []float64) *C.double { return (*C.double)(&x[0]) }
 
-func openblasConfig() string { return C.GoString(C.openblas_get_config()) }
-func openblasThreads(n int)  { C.openblas_set_num_threads(C.int(n)) }
+func describeOpenBLAS() string {
+	return C.GoString(C.openblas_get_config()) + "; its kernel is " + C.GoString(C.openblas_get_corename())
+}
+
+func openblasThreads(n int) { C.openblas_set_num_threads(C.int(n)) }
 
 func openblasGemm(a, b, c linalg.Matrix) {
 	C.cblas_dgemm(C.CblasRowMajor, C.CblasNoTrans, C.CblasNoTrans, C.int(c.Rows), C.int(c.Cols), C.int(a.Cols),

@@ -6,7 +6,6 @@ import (
 	"log"
 	"math"
 	"math/rand/v2"
-	"strings"
 
 	"github.com/kere-go/kere/linalg"
 	"gonum.org/v1/gonum/mat"
@@ -80,7 +79,7 @@ func routines(n int) []routine {
 	return all
 }
 
-func compareRoutines(sizes []int, only string, rounds, gonumLimit int) {
+func compareRoutines(sizes []int, rounds, gonumLimit int) {
 	for _, threads := range []int{1, 2} {
 		setThreads(threads)
 		settle()
@@ -92,7 +91,7 @@ func compareRoutines(sizes []int, only string, rounds, gonumLimit int) {
 				if n > gonumLimit {
 					r.gonum = nil
 				}
-				if strings.Contains(r.name, only) && (r.gonum != nil || r.name != "eigen jacobi") {
+				if chosen(r.name) && (r.gonum != nil || r.name != "eigen jacobi") {
 					r.compare(n, threads, rounds, peak)
 				}
 			}
