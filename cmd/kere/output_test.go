@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/path/model"
 )
 
 // The test binary stands in for the command, so that a shell can redirect its real descriptors.
@@ -46,7 +46,7 @@ const (
 )
 
 func isModel(text string) bool {
-	_, err := path.Read(strings.NewReader(text))
+	_, err := model.Read(strings.NewReader(text))
 	return err == nil && strings.HasPrefix(text, "{") && strings.HasSuffix(text, "}\n")
 }
 
@@ -94,8 +94,8 @@ func TestStandardOutputIsKnownUnderAnyName(t *testing.T) {
 	for _, name := range []string{"/dev/stdout", "/dev/fd/1", "/proc/self/fd/1", "/proc/$$/fd/1", "/dev/fd/3 3>&1", "chain", "log", "twin"} {
 		o := shell(t, "exec >log; echo before; "+quickFit+"--model "+name+" && kere predict m.json data.csv --out "+name+" && echo after")
 		rest, begins := strings.CutPrefix(read(t, "log"), "before\n")
-		model, ends := strings.CutSuffix(rest, predictions+"after\n")
-		if !begins || !ends || !isModel(model) || !strings.Contains(o.err, "Fitted in") {
+		saved, ends := strings.CutSuffix(rest, predictions+"after\n")
+		if !begins || !ends || !isModel(saved) || !strings.Contains(o.err, "Fitted in") {
 			t.Errorf("%s gave %+v, and a log that starts %.60q", name, o, read(t, "log"))
 		}
 	}
