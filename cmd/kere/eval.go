@@ -175,12 +175,8 @@ func (s *scorecard) tables() []captionedTable {
 
 func (s *scorecard) print(w io.Writer) {
 	fmt.Fprintln(w, s.lead())
-	printTables(w, s.tables())
-}
-
-func printTables(w io.Writer, tables []captionedTable) {
-	for _, t := range tables {
+	for _, t := range s.tables() {
 		fmt.Fprintf(w, "\n%s:\n", t.caption)
-		cli.Table(w, t.rows, 0, slices.Index(t.rows[0], "test"), slices.Index(t.rows[0], "method"), slices.Index(t.rows[0], "verdict"))
+		cli.Table(w, t.rows, 0, slices.Index(t.rows[0], "test"), slices.Index(t.rows[0], "verdict"))
 	}
 }

@@ -6,7 +6,7 @@ import "github.com/kere-go/kere/cmd/internal/cli"
 var program = cli.Program{
 	Name:     "kere",
 	Summary:  "kernel expectile regression",
-	Commands: []cli.Command{demoCommand, fitCommand, predictCommand, evalCommand, pathCommand, infoCommand},
+	Commands: []cli.Command{demoCommand, fitCommand, predictCommand, evalCommand, riskCommand, pathCommand, infoCommand},
 }
 
 func main() { program.Main() }

@@ -10,6 +10,8 @@ import (
 type Axis struct {
 	Label string
 	Log   bool
+	// Dates says that the values are days since 1970.
+	Dates bool
 	// Names, if set, are the ticks at 0, 1, 2, ….
 	Names []string
 	// Format, if set, spells the ticks.
@@ -67,6 +69,9 @@ func (a *Axis) ticks() (ticks []tick) {
 			ticks = append(ticks, tick{float64(i), shorten(a.Names[i], 44/min(len(a.Names), 6))})
 		}
 		return ticks
+	}
+	if a.Dates {
+		return a.dateTicks()
 	}
 	if a.Log {
 		return a.logTicks()

@@ -14,6 +14,7 @@ type Chart struct {
 	X, Y   Axis
 	Series []Series
 	Large  bool
+	Wide   bool // as the page, for a long series
 }
 
 // A Style is a way to draw a series.
@@ -23,6 +24,7 @@ type Style string
 const (
 	Line   Style = "line"
 	Dashed Style = "dashed"
+	Fine   Style = "fine" // a line with many turns
 	Thin   Style = "thin"
 	Dots   Style = "dots"  // many faint points
 	Marks  Style = "marks" // a few strong ones
@@ -60,7 +62,14 @@ type Series struct {
 // Add appends a point.
 func (s *Series) Add(x, y float64) { s.X, s.Y = append(s.X, x), append(s.Y, y) }
 
-const width, height = 440.0, 300.0
+const height = 300.0
+
+func (c *Chart) width() float64 {
+	if c.Wide {
+		return 1000
+	}
+	return 440
+}
 
 // WriteSVG writes the chart as a file of its own.
 func (c Chart) WriteSVG(w io.Writer) error {
@@ -71,7 +80,7 @@ func (c Chart) WriteSVG(w io.Writer) error {
 }
 
 func (c Chart) draw(b *strings.Builder, alone bool) {
-	attributes, letter := "", 7.0
+	attributes, letter, width := "", 7.0, c.width()
 	if alone {
 		attributes, letter = ` xmlns="http://www.w3.org/2000/svg" width="720" style="font-size:9px"`, 5
 	} else if c.Large {
@@ -133,7 +142,7 @@ func (c *Chart) drawLegend(b *strings.Builder, letter float64) (top float64) {
 		}
 		name := shorten(s.Name, 40)
 		length := 28 + letter*float64(utf8.RuneCountInString(name))
-		if x+length > width {
+		if x+length > c.width() {
 			x, y = 4, y+2*letter+1
 		}
 		stroke := "h14"
@@ -153,7 +162,7 @@ func (c *Chart) drawAxes(b *strings.Builder) {
 	for _, t := range c.X.ticks() {
 		x := c.X.at(t.value)
 		fmt.Fprintf(b, "<path class=\"grid\" d=\"M%.1f %.1fV%.1f\"/><text x=\"%.1f\" y=\"%.1f\" text-anchor=\"middle\">%s</text>\n",
-			x, c.Y.from, c.Y.to, min(x, width-3.6*float64(len(t.text))), c.Y.from+15, escape(t.text))
+			x, c.Y.from, c.Y.to, min(x, c.width()-3.6*float64(len(t.text))), c.Y.from+15, escape(t.text))
 	}
 	for _, t := range c.Y.ticks() {
 		y := c.Y.at(t.value)

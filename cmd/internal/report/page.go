@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"html"
 	"io"
+	"slices"
 	"strings"
 )
 
@@ -67,7 +68,7 @@ func (p Page) Write(w io.Writer) error {
 		}
 		b.WriteString(`<div class="charts">`)
 		for _, c := range s.Charts {
-			c.draw(&b, false)
+			writeChart(&b, c)
 		}
 		b.WriteString("</div>\n</section>\n")
 	}
@@ -76,6 +77,17 @@ func (p Page) Write(w io.Writer) error {
 	return err
 }
 
+func writeChart(b *strings.Builder, c Chart) {
+	if c.Wide { // on a narrow screen it scrolls, where shrinking would make it unreadable
+		b.WriteString(`<div class="wide">`)
+		defer b.WriteString("</div>")
+	}
+	c.draw(b, false)
+}
+
+// wordColumns are the headers of the columns that are set to the left.
+var wordColumns = []string{"verdict", "method", "position", "Kupiec", "Christoffersen"}
+
 func writeTable(b *strings.Builder, rows [][]string) {
 	b.WriteString("<div class=\"scroll\"><table>\n")
 	tag := "th"
@@ -83,7 +95,7 @@ func writeTable(b *strings.Builder, rows [][]string) {
 		b.WriteString("<tr>")
 		for j, cell := range row {
 			class := ""
-			if rows[0][j] == "verdict" {
+			if slices.Contains(wordColumns, rows[0][j]) {
 				class = ` class="words"`
 			}
 			fmt.Fprintf(b, "<%s%s>%s</%[1]s>", tag, class, escape(cell))

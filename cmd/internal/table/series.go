@@ -1,0 +1,227 @@
+package table
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/kere-go/kere/kernelmat/feature"
+)
+
+// A SeriesRequest says which column is a series, and what it holds.
+type SeriesRequest struct {
+	Column        string // "" to find it
+	Returns       bool   // it holds returns, and not prices
+	RefuseMissing bool
+}
+
+// A Series is a column of returns, the oldest first.
+type Series struct {
+	Name    string
+	Returns []float64 // of prices, log returns in percent
+	// Times are those of the returns, on the file's own clock; nil if it has no dates.
+	Times []time.Time
+	Rows  []int // the place of each among the table's rows, from 1
+	// Intraday is set if the dates repeat, and the times of day tell the rows apart.
+	Intraday bool
+	// FirstLine and LastLine are where the table's rows begin and end.
+	FirstLine, LastLine int
+}
+
+// A quote is one row of a series.
+type quote struct {
+	value     float64
+	row, line int
+	moment
+}
+
+// Series reads the rest of the table as a series.
+func (r *Reader) Series(ctx context.Context, q SeriesRequest) (*Series, error) {
+	b, err := r.readColumns(ctx)
+	if err != nil {
+		return nil, err
+	}
+	dates := findDates(b.columns)
+	c, err := r.findSeries(b.columns, dates, q)
+	if err != nil {
+		return nil, err
+	}
+	quotes, err := r.quotes(c, b.lines, q)
+	if err != nil {
+		return nil, err
+	}
+	s := &Series{Name: c.name, FirstLine: b.lines[0], LastLine: b.lines[len(b.lines)-1]}
+	if dates == nil {
+		r.note("there is no column of dates, so the rows are taken as they stand, the oldest first")
+	} else if s.Intraday, err = r.sortByDate(quotes, dates, b.lines); err != nil {
+		return nil, err
+	}
+	for i, day := range quotes {
+		if !q.Returns && i == 0 {
+			continue
+		}
+		if !q.Returns {
+			day.value = 100 * (math.Log(day.value) - math.Log(quotes[i-1].value))
+		}
+		if s.Returns, s.Rows = append(s.Returns, day.value), append(s.Rows, day.row); dates != nil {
+			s.Times = append(s.Times, day.local)
+		}
+	}
+	if !q.Returns {
+		r.noteJumps(c, quotes, s.Returns)
+	} else if len(s.Returns) > 1 && slices.Min(s.Returns) > 0 {
+		r.note("column %q is always above zero, like prices; if it holds prices, leave out --returns", c.name)
+	}
+	return s, nil
+}
+
+// readColumns keeps every column, since only their cells show which one holds the dates.
+func (r *Reader) readColumns(ctx context.Context) (*block, error) {
+	b := new(block)
+	for j := range r.Names {
+		b.columns = append(b.columns, r.newColumn(j))
+	}
+	for {
+		cells, line, err := r.next(len(r.Names) == 1) // there, an empty row is a day without a value
+		if err = cmp.Or(err, ctx.Err()); err != nil {
+			return nil, err
+		}
+		if cells == nil {
+			break
+		}
+		b.add(r, cells, line)
+	}
+	if len(b.lines) == 0 {
+		return nil, errors.New("there are no rows below the header")
+	}
+	r.noteMarks(b)
+	return b, nil
+}
+
+// letters reduces a name to its letters in lower case: "Adj. Close*" is "adjclose".
+func letters(name string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsLetter(r) {
+			return unicode.ToLower(r)
+		}
+		return -1
+	}, name)
+}
+
+// Parts of the names that downloads give a series, the most wanted first. Those with ^ and $
+// must be the whole name.
+var (
+	priceNames  = [][]string{{"adjclos", "adjusted", "closeadj"}, {"^close$"}, {"close", "closing"}, {"^price$", "^last$", "^lastprice$", "^pxlast$"}}
+	returnNames = [][]string{{"^return$", "^returns$", "^ret$"}, {"return"}}
+	// otherPrices stand beside a close, under names like its own.
+	otherPrices = []string{"open", "high", "low", "volume", "prev", "time", "date"}
+)
+
+func hasPart(name string, parts []string) bool {
+	return slices.ContainsFunc(parts, func(part string) bool { return strings.Contains("^"+letters(name)+"$", part) })
+}
+
+// findSeries goes by the request, by the names, or by there being one column of numbers.
+func (r *Reader) findSeries(columns []*column, dates *column, q SeriesRequest) (*column, error) {
+	if q.Column != "" {
+		j, err := r.Find(q.Column)
+		if err != nil {
+			return nil, fmt.Errorf("--column: %w", err)
+		}
+		return columns[j], nil
+	}
+	choices := slices.DeleteFunc(slices.Clone(columns), func(c *column) bool {
+		numbers, _ := c.census()
+		return c == dates || c.name == "" || numbers == 0
+	})
+	wanted, what := priceNames, "prices"
+	if q.Returns {
+		wanted, what = returnNames, "returns"
+	}
+	for _, parts := range wanted {
+		named := slices.DeleteFunc(slices.Clone(choices), func(c *column) bool { return !hasPart(c.name, parts) || hasPart(c.name, otherPrices) })
+		if len(named) > 0 {
+			choices = named
+			break
+		}
+	}
+	var names []string
+	for _, c := range choices {
+		names = append(names, fmt.Sprintf("%q", c.name))
+	}
+	switch {
+	case len(choices) == 0:
+		return nil, fmt.Errorf("no column holds numbers that could be %s", what)
+	case len(choices) > 1:
+		return nil, fmt.Errorf("which column holds the %s? Give --column one of %s", what, clip(strings.Join(names, ", "), 300))
+	}
+	return choices[0], nil
+}
+
+// quotes returns the rows that have a value.
+func (r *Reader) quotes(c *column, lines []int, q SeriesRequest) (quotes []quote, err error) {
+	values, err := r.numbers(c, feature.Number, lines)
+	if err != nil {
+		return nil, err
+	}
+	const largest = 1e100 // as for a target
+	firstMissing := 0
+	for row, v := range values {
+		switch {
+		case math.IsNaN(v) && q.RefuseMissing:
+			return nil, c.errorAt(lines[row], "the value is missing, and --missing is error")
+		case math.IsNaN(v):
+			firstMissing = cmp.Or(firstMissing, lines[row])
+		case v <= 0 && !q.Returns:
+			return nil, c.errorAt(lines[row], "the price %v is not above zero, so it has no log return; mend it, or give --returns if the column holds returns or profits", v)
+		case math.Abs(v) > largest:
+			return nil, c.errorAt(lines[row], "%v is too large; the limit is %v", v, largest)
+		default:
+			quotes = append(quotes, quote{value: v, row: row + 1, line: lines[row]})
+		}
+	}
+	if firstMissing > 0 {
+		r.note("passed over %s without a value in %q, the first on line %d", plural(len(values)-len(quotes), "day"), c.name, firstMissing)
+	}
+	return quotes, nil
+}
+
+// noteJumps warns of prices that look like a split, or a typo. They may be true, so they stay.
+func (r *Reader) noteJumps(c *column, quotes []quote, returns []float64) {
+	const (
+		leastRatio = 1.4  // under a 3-for-2 split, and over any day of a large stock index
+		leastSizes = 8    // times the mean size of a return, so that wild assets pass
+		dayMove    = 0.06 // the day's own move, which blurs a split's ratio
+		mostNotes  = 5
+	)
+	usual, jumps := 0.0, 0
+	for _, v := range returns {
+		usual += math.Abs(v) / float64(len(returns))
+	}
+	for i, v := range returns {
+		if math.Abs(v) < max(100*math.Log(leastRatio), leastSizes*usual) {
+			continue
+		}
+		if jumps++; jumps > mostNotes {
+			continue
+		}
+		ratio, like := math.Exp(math.Abs(v)/100), "a stock split or a wrong price"
+		for _, old := range []float64{2, 1} {
+			if shares := math.Round(old * ratio); math.Abs(old*ratio/shares-1) < dayMove && (old == 1 || shares <= 5) {
+				if like = fmt.Sprintf("a %v-for-%v stock split", shares, old); v > 0 {
+					like = fmt.Sprintf("a %v-for-%v reverse split", old, shares)
+				}
+			}
+		}
+		r.note("%v", c.errorAt(quotes[i+1].line, "the price goes from %v to %v, like %s; it counts as a return, so use adjusted prices if it is none", quotes[i].value, quotes[i+1].value, like))
+	}
+	if jumps > mostNotes {
+		r.note("%d more prices jump like that", jumps-mostNotes)
+	}
+}

@@ -1,0 +1,158 @@
+package table
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/kere-go/kere/kernelmat/feature"
+)
+
+// A moment is when a row was quoted.
+type moment struct {
+	order float64   // in days, UTC
+	local time.Time // as the file's clock shows it: a midnight in Tokyo keeps its date
+}
+
+func momentOf(days float64) moment {
+	return moment{days, time.UnixMilli(int64(math.Round(days * 86400e3))).UTC()}
+}
+
+// dateNames are parts of the names of a column of dates.
+var dateNames = []string{"^date", "date$", "^datum$", "^timestamp$", "^time$", "^unix"}
+
+// numericDate reads 20240131 and 202401, and if the column is named as dates, also a spreadsheet's
+// count of days and Unix time. Their ranges, from about 1900 to 2200, do not overlap.
+func numericDate(v float64, named bool) (days float64, ok bool) {
+	const sheetEpoch = 25569 // 1970-01-01
+	if v >= 1800_01 && v < 2200_00 && v == math.Trunc(v) {
+		v = 100*v + 1
+	}
+	switch {
+	case v >= 1800_01_01 && v < 2200_00_00 && v == math.Trunc(v):
+		year, month, day := int(v)/10000, int(v)/100%100, int(v)%100
+		t := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
+		return feature.Days(t), int(t.Month()) == month && t.Day() == day
+	case v >= 10_000 && v < 110_000:
+		return v - sheetEpoch, named
+	case v >= 1e8 && v < 7e9:
+		return v / 86400, named
+	}
+	return v / 86400e3, named && v >= 1e11 && v < 7e12
+}
+
+// findDates returns the column that is mostly dates, or nil. Among several, a name like "date"
+// decides, and then the place. Under such a name any text counts, so that an unreadable date is
+// an error and not a series in the wrong order.
+func findDates(columns []*column) *column {
+	for _, byName := range []bool{true, false} {
+		for j, c := range columns {
+			if byName && !hasPart(c.name, dateNames) {
+				continue
+			}
+			numbers, texts := c.census()
+			dates := 0
+			for row, s := range c.shapes {
+				if _, ok := numericDate(c.values[row], byName); ok && s >= whole && (byName || j == 0) {
+					dates++
+				}
+			}
+			// Without the name it takes nearly all, as prices may look like 202401 by chance.
+			if byName && 2*dates > numbers+texts || 10*dates > 9*(numbers+texts) || c.kind() == feature.Date || letters(c.name) == "date" && texts > numbers {
+				return c
+			}
+		}
+	}
+	return nil
+}
+
+// moments returns each row's date, with an order of NaN where it is missing.
+func (r *Reader) moments(c *column, lines []int) ([]moment, error) {
+	kind := feature.Date
+	if numbers, texts := c.census(); numbers > texts {
+		kind = feature.Number
+	}
+	values, err := r.numbers(c, kind, lines)
+	if err != nil {
+		return nil, err
+	}
+	all := make([]moment, len(values))
+	for row, v := range values {
+		switch days, ok := numericDate(v, true); {
+		case math.IsNaN(v):
+			all[row].order = v
+		case kind == feature.Number && !ok:
+			return nil, c.errorAt(lines[row], "%s is not a date", c.spelling(row))
+		case kind == feature.Number:
+			all[row] = momentOf(days)
+		default:
+			all[row] = moment{v, momentOf(v + zoneOffset(c.spelling(row), v, c.dateOrder)).local}
+		}
+	}
+	return all, nil
+}
+
+// zoneOffset returns the days to add to a cell's time in UTC to get what its clock shows.
+func zoneOffset(cell string, utc float64, order string) float64 {
+	for _, size := range []int{len("+09:00"), len("+0900"), len("+09")} {
+		if cut := len(cell) - size; cut > 0 && (cell[cut] == '+' || cell[cut] == '-') && clockPattern.MatchString(cell[:cut]) {
+			if local, ok := parseDate(cell[:cut], order); ok {
+				return local - utc
+			}
+		}
+	}
+	return 0
+}
+
+// sortByDate gives the quotes their dates, and puts the oldest first.
+func (r *Reader) sortByDate(quotes []quote, c *column, lines []int) (intraday bool, err error) {
+	moments, err := r.moments(c, lines)
+	if err != nil {
+		return false, err
+	}
+	for i := range quotes {
+		if quotes[i].moment = moments[quotes[i].row-1]; math.IsNaN(quotes[i].order) {
+			return false, c.errorAt(quotes[i].line, "the row has a value, but no date")
+		}
+	}
+	slices.SortStableFunc(quotes, func(a, b quote) int { return cmp.Compare(a.order, b.order) })
+	sameDate := func(i int) bool {
+		return quotes[i].local.Truncate(24 * time.Hour).Equal(quotes[i-1].local.Truncate(24 * time.Hour))
+	}
+	var steps []float64
+	repeats := 0
+	for i := 1; i < len(quotes); i++ {
+		if steps = append(steps, quotes[i].order-quotes[i-1].order); sameDate(i) {
+			repeats++
+		}
+	}
+	intraday = 3*repeats > len(quotes) // a daily file may repeat a day by mistake, but not one in three
+	for i := 1; i < len(quotes); i++ {
+		if steps[i-1] == 0 || !intraday && sameDate(i) {
+			return false, c.errorAt(max(quotes[i].line, quotes[i-1].line), "the date %s is repeated from line %d; keep one row a date, of one asset",
+				quotes[i].local.Format(time.DateOnly), min(quotes[i].line, quotes[i-1].line))
+		}
+	}
+	if len(steps) > 0 {
+		r.noteSpacing(quotes, steps, intraday)
+	}
+	return intraday, nil
+}
+
+// noteSpacing warns of rows that are not days, and of the longest hole. steps are in days.
+func (r *Reader) noteSpacing(quotes []quote, steps []float64, intraday bool) {
+	const (
+		longWeekend = 4
+		longHoliday = 14 // markets have shut for 12 days at most since 1914
+	)
+	usual, longest := slices.Sorted(slices.Values(steps))[len(steps)/2], slices.Max(steps)
+	if intraday {
+		r.note("there are several rows a day; each counts as a day, and the forecast is of one row ahead")
+	} else if usual > longWeekend {
+		r.note("the rows are about %.0f days apart; each counts as a day, and the forecast is of one row ahead", usual)
+	}
+	if after := quotes[slices.Index(steps, longest)+1]; longest > max(longHoliday, 3*usual) {
+		r.note("line %d comes %.0f days after the date before it, and counts as one day's move", after.line, longest)
+	}
+}

@@ -1,0 +1,178 @@
+package main
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/kere-go/kere/cmd/internal/cli"
+	"github.com/kere-go/kere/cmd/internal/table"
+	"github.com/kere-go/kere/cv/risk"
+)
+
+var riskCommand = cli.Command{
+	Name: "risk", Usage: "DATA", MinArgs: 1, MaxArgs: 1,
+	Summary: "forecast tomorrow's value at risk from a price file, and backtest it",
+	Example: "kere risk prices.csv --quantiles 0.01,0.05 --out forecasts.csv --report risk.html",
+	Define: func(f *cli.Flags) func(cli.Env, []string) error {
+		r := riskFlags{plan: risk.Plan{Refit: tradingYear}}
+		f.String(&r.request.Column, "column COL", "the column of prices (default: the adjusted close, or the close)")
+		f.Bool(&r.request.Returns, "returns", "the column holds returns already, in any unit")
+		f.Floats(&r.plan.Quantiles, cli.Fraction, "quantiles LIST", "probabilities; above 0.5 for a short position (default 0.01,0.025,0.05)")
+		f.Int(&r.plan.Train, risk.MinDays, "train N", "the days before the first forecast (default: half, at most 1000)")
+		f.Int(&r.plan.Refit, 0, "refit N", "refit every N days, on the days so far; 0 for never (default 250)")
+		f.String(&r.out, "out FILE", "write each day's forecasts as CSV")
+		f.String(&r.report, "report FILE", "write an HTML report")
+		f.Bool(&r.json, "json", "print JSON")
+		defineThreads(f, &r.plan.Threads)
+		r.input.define(f)
+		return r.run
+	},
+}
+
+const tradingYear = 250 // days
+
+type riskFlags struct {
+	input       inputFlags
+	request     table.SeriesRequest
+	plan        risk.Plan
+	out, report string
+	json        bool
+}
+
+// A riskRun is a series with its backtest.
+type riskRun struct {
+	*table.Series
+	*risk.Record
+	source     string
+	fromPrices bool
+	refit      int
+	warnings   []string
+}
+
+func (r *riskFlags) read(env cli.Env, file string) (*riskRun, error) {
+	if r.request.RefuseMissing = r.input.missing == "error"; r.request.Column != "" {
+		r.input.format.Expected = []string{r.request.Column}
+	}
+	s, err := openTable(env, file, r.input)
+	if err != nil {
+		return nil, err
+	}
+	defer s.close()
+	series, err := s.Series(env.Ctx, r.request)
+	if env.Warn(s.Notes...); err != nil {
+		return nil, s.blame(err)
+	}
+	return &riskRun{Series: series, source: s.name, fromPrices: !r.request.Returns, refit: r.plan.Refit, warnings: s.Notes}, nil
+}
+
+func (r *riskFlags) run(env cli.Env, args []string) error {
+	if r.input.missing == "fill" {
+		return cli.Usagef("--missing fill would invent prices: use skip or error")
+	}
+	if err := checkOutputs(env, args, r.out, r.report); err != nil {
+		return err
+	}
+	run, err := r.read(env, args[0])
+	if err != nil {
+		return err
+	}
+	progress := env.Progress()
+	r.plan.Progress = func(done float64) { progress.Set("backtesting", done) }
+	run.Record, err = risk.Backtest(env.Ctx, run.Returns, r.plan)
+	if progress.Clear(); err != nil {
+		return fmt.Errorf("%s: %w", run.source, r.advise(err, run.Series))
+	}
+	env.Warn(run.Warnings...)
+	summary := run.summarise()
+	if r.out != "" {
+		if err := writeOutput(env, r.out, run.writeForecasts); err != nil {
+			return err
+		}
+	}
+	if r.report != "" {
+		if err := writeOutput(env, r.report, run.page(summary).Write); err != nil {
+			return err
+		}
+	}
+	if r.json {
+		return cli.JSON(env.Out, summary)
+	}
+	summary.print(env.Out)
+	return nil
+}
+
+// advise tells where a short series ends, and names the flag that may still serve it.
+func (r *riskFlags) advise(err error, s *table.Series) error {
+	days := len(s.Returns)
+	if days >= 2*risk.MinDays && r.plan.Train == 0 || r.plan.Train > 0 && days > r.plan.Train {
+		return err
+	}
+	if err = fmt.Errorf("column %q, lines %d to %d: %w", s.Name, s.FirstLine, s.LastLine, err); days > risk.MinDays {
+		return fmt.Errorf("%w; give --train a number from %d to %d", err, risk.MinDays, days-1)
+	}
+	return err
+}
+
+// label is the date or the row of a return, or of the day after the last.
+func (r *riskRun) label(day int) string {
+	last := len(r.Returns) - 1
+	switch {
+	case r.Times == nil && day > last:
+		return strconv.Itoa(r.Rows[last] + 1)
+	case r.Times == nil:
+		return strconv.Itoa(r.Rows[day])
+	case day > last:
+		return r.nextDate()
+	case r.Intraday:
+		return r.Times[day].Format("2006-01-02 15:04:05.999")
+	}
+	return r.Times[day].Format(time.DateOnly)
+}
+
+// nextDate is the next date on a day of the week that the last rows have traded on, or "" if
+// they are not days of one week or another. Holidays are not known.
+func (r *riskRun) nextDate() string {
+	const looked = 30 // rows, which in weekly data span 29 weeks
+	recent := r.Times[len(r.Times)-looked:]
+	last := recent[looked-1]
+	if r.Intraday || last.After(recent[0].AddDate(0, 0, 7*looked)) {
+		return ""
+	}
+	next := last.AddDate(0, 0, 1)
+	for !slices.ContainsFunc(recent, func(t time.Time) bool { return t.Weekday() == next.Weekday() }) {
+		next = next.AddDate(0, 0, 1)
+	}
+	return next.Format(time.DateOnly)
+}
+
+func (r *riskRun) labelName() string {
+	if r.Times == nil {
+		return "row"
+	}
+	return "date"
+}
+
+func (r *riskRun) writeForecasts(w io.Writer) error {
+	out := bufio.NewWriter(w)
+	fmt.Fprintf(out, "%s,return", r.labelName())
+	for _, f := range r.Kere.Days[0] {
+		fmt.Fprintf(out, ",quantile_%s,shortfall_%[1]s", plain(f.Probability))
+	}
+	for i, forecasts := range r.Kere.Days {
+		line := fmt.Appendf(out.AvailableBuffer(), "\n%s,", r.label(r.Train+i))
+		if day := r.Train + i; day < len(r.Returns) {
+			line = cli.AppendExact(line, r.Returns[day])
+		}
+		for _, f := range forecasts {
+			line = cli.AppendExact(append(line, ','), f.Quantile)
+			line = cli.AppendExact(append(line, ','), f.Shortfall)
+		}
+		out.Write(line)
+	}
+	out.WriteByte('\n')
+	return out.Flush()
+}

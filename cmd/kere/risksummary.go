@@ -1,0 +1,213 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/kere-go/kere/cmd/internal/cli"
+	"github.com/kere-go/kere/cv/backtest"
+	"github.com/kere-go/kere/cv/risk"
+)
+
+// A riskSummary is what `risk` prints. Its JSON form is a promise to scripts.
+type riskSummary struct {
+	Column     string        `json:"column"`
+	FromPrices bool          `json:"from_prices"`
+	Days       int           `json:"days"`
+	First      string        `json:"first"`
+	Last       string        `json:"last"`
+	Train      int           `json:"train"`
+	Refit      int           `json:"refit"`
+	Next       []nextRisk    `json:"next"`
+	Backtest   []methodScore `json:"backtest"`
+	Warnings   []string      `json:"warnings"`
+
+	source, place string // "row " before a label that is no date
+}
+
+// A nextRisk is a forecast, and the same as positive losses.
+type nextRisk struct {
+	risk.Forecast
+	ValueAtRisk       float64 `json:"value_at_risk"`
+	ExpectedShortfall float64 `json:"expected_shortfall"`
+}
+
+type methodScore struct {
+	Probability float64 `json:"probability"`
+	Method      string  `json:"method"`
+	breachTests
+	Light   backtest.Light `json:"traffic_light"`
+	Pinball float64        `json:"pinball"`
+	FZ0     *float64       `json:"fz0"`
+	Against *verdict       `json:"diebold_mariano,omitempty"`
+}
+
+const ownMethod = "kere"
+
+func (r *riskRun) summarise() *riskSummary {
+	days := len(r.Returns)
+	s := &riskSummary{
+		Column: r.Name, FromPrices: r.fromPrices, Days: days, First: r.label(0), Last: r.label(days - 1), Train: r.Train, Refit: r.refit,
+		Warnings: append(append([]string{}, r.warnings...), r.Warnings...), source: r.source,
+	}
+	if r.Times == nil {
+		s.place = "row "
+	}
+	for k, f := range r.Kere.Days[days-r.Train] {
+		next := nextRisk{f, -f.Quantile, -f.Shortfall}
+		if f.Probability > 0.5 {
+			next = nextRisk{f, f.Quantile, f.Shortfall}
+		}
+		s.Next = append(s.Next, next)
+		s.Backtest = append(s.Backtest, s.score(ownMethod, &r.Kere.Scores[k]), s.score("historical", &r.Historical.Scores[k]), s.score("RiskMetrics", &r.RiskMetrics.Scores[k]))
+	}
+	return s
+}
+
+func (s *riskSummary) score(method string, score *risk.Score) methodScore {
+	p := score.Probability
+	m := methodScore{p, method, testBreaches(&score.Breaches, p, s.Days-s.Train), score.Breaches.TrafficLight(breachRate(p)), score.Pinball, nil, nil}
+	if score.FZ0Defined {
+		m.FZ0 = &score.FZ0
+	}
+	if method != ownMethod {
+		v := judge(score.Comparison, "no clear difference", score.Comparison.Statistic < 0, "kere is better", method+" is better")
+		m.Against = &v
+	}
+	return m
+}
+
+// chance spells a probability in percent, without the rounding error of 1 − p.
+func chance(p float64) string { return strconv.FormatFloat(100*p, 'g', 10, 64) + "%" }
+
+// amount spells a return in the series' unit.
+func (s *riskSummary) amount(v float64) string {
+	if s.FromPrices {
+		return strconv.FormatFloat(v, 'f', max(2, min(2-int(math.Floor(math.Log10(math.Abs(v)+1e-9))), 9)), 64) + "%"
+	}
+	return digits(v, 4)
+}
+
+func (s *riskSummary) lead() string {
+	what := "returns in %q, in their own unit"
+	if s.FromPrices {
+		what = "log returns of %q, in percent"
+	}
+	return fmt.Sprintf("%s: %s "+what+", from %s%s to %s.", s.source, cli.Count(s.Days), s.Column, s.place, s.First, s.Last)
+}
+
+func (s *riskSummary) nextHeading() string { return "The trading day after " + s.place + s.Last }
+
+// nextInWords explains the outermost forecast of each tail; the table has them all.
+func (s *riskSummary) nextInWords() (sentences []string) {
+	outermost := []nextRisk{s.Next[0]}
+	if last := s.Next[len(s.Next)-1]; last.Probability > 0.5 && s.Next[0].Probability > 0.5 {
+		outermost[0] = last
+	} else if last.Probability > 0.5 {
+		outermost = append(outermost, last)
+	}
+	for _, f := range outermost {
+		sentences = append(sentences,
+			fmt.Sprintf("A %s position has a %s chance of losing more than %s: its value at risk.", position(f.Probability), chance(breachRate(f.Probability)), s.amount(f.ValueAtRisk)),
+			fmt.Sprintf("On such a day it loses %s on average: its expected shortfall.", s.amount(f.ExpectedShortfall)))
+	}
+	return sentences
+}
+
+func position(p float64) string {
+	if p > 0.5 {
+		return "short"
+	}
+	return "long"
+}
+
+func (s *riskSummary) nextTable() [][]string {
+	rows := [][]string{{"quantile", "position", "value at risk", "expected shortfall"}}
+	for _, f := range s.Next {
+		rows = append(rows, []string{chance(f.Probability), position(f.Probability), s.amount(f.ValueAtRisk), s.amount(f.ExpectedShortfall)})
+	}
+	return rows
+}
+
+func (s *riskSummary) backtestLead() string {
+	refits := "never refitted"
+	if s.Refit > 0 {
+		refits = "refitted every " + counted(s.Refit, "day")
+	}
+	return fmt.Sprintf("Backtest of the last %s, each forecast from the days before it; %s.", counted(s.Days-s.Train, "day"), refits)
+}
+
+// brief is a verdict's p-value, and a word on why it rejects.
+func (v verdict) brief(why string) string {
+	if v.Rejects() {
+		return v.cells()[1] + " " + why
+	}
+	return v.cells()[1] + " passes"
+}
+
+func (s *riskSummary) tables() []captionedTable {
+	breaches := [][]string{{"quantile", "method", "breaches", "expected", "Kupiec", "Christoffersen", "last " + counted(s.Backtest[0].Light.Rows, "day")}}
+	losses := [][]string{{"quantile", "method", "pinball", "FZ0", "statistic", "p", "verdict"}}
+	for _, m := range s.Backtest {
+		quantile, fz0, against := "", "-", []string{"", "", ""}
+		if m.Against == nil {
+			quantile = chance(m.Probability)
+		} else {
+			against = m.Against.cells()
+		}
+		if m.FZ0 != nil {
+			fz0 = fmt.Sprintf("%.3f", *m.FZ0)
+		}
+		breaches = append(breaches, []string{
+			quantile, m.Method, cli.Count(m.Breaches), fmt.Sprintf("%.1f", m.Expected), m.Kupiec.brief(strings.TrimSuffix(m.Kupiec.Verdict, " breaches")),
+			m.Independence.brief(strings.NewReplacer("breaches are ", "", "breaches ", "").Replace(m.Independence.Verdict)), fmt.Sprintf("%s (%d)", m.Light.Zone, m.Light.Breaches),
+		})
+		losses = append(losses, append([]string{quantile, m.Method, strings.TrimSuffix(fmt.Sprintf("%#.4g", m.Pinball), "."), fz0}, against...))
+	}
+	return []captionedTable{
+		{"Breaches, the p-values of their rate and independence, and the Basel traffic light", breaches},
+		{"Mean losses (lower is better), and the Diebold-Mariano test of kere's pinball loss", losses},
+	}
+}
+
+// conclusions say who won, and how to read the verdicts.
+func (s *riskSummary) conclusions() (sentences []string) {
+	var own methodScore
+	for _, m := range s.Backtest {
+		if m.Against == nil {
+			own = m
+		} else if m.Pinball < own.Pinball {
+			how, margin := "which could be chance", percent(1-m.Pinball/own.Pinball)
+			if margin == percent(0) {
+				margin = "slightly"
+			}
+			if m.Against.Rejects() {
+				how = "which is more than chance explains"
+			}
+			sentences = append(sentences, fmt.Sprintf("At %s the %s baseline beats kere: its pinball loss is %s lower, %s.", chance(m.Probability), m.Method, margin, how))
+		}
+	}
+	if sentences == nil {
+		sentences = []string{"No baseline has a lower pinball loss than kere."}
+	}
+	sentences = append(sentences, "Verdicts are at the 5% level.")
+	if slices.ContainsFunc(s.Backtest, func(m methodScore) bool { return m.Light.Zone == backtest.Yellow }) {
+		sentences[len(sentences)-1] += " A yellow light is no rejection: a true 1% forecast gets one in 11% of years."
+	}
+	return sentences
+}
+
+func (s *riskSummary) print(w io.Writer) {
+	fmt.Fprintf(w, "%s\n\n%s:\n%s\n\n", s.lead(), s.nextHeading(), strings.Join(s.nextInWords(), "\n"))
+	cli.Table(w, s.nextTable(), 0, 1)
+	fmt.Fprintf(w, "\n%s\n", s.backtestLead())
+	for k, t := range s.tables() {
+		fmt.Fprintf(w, "\n%s:\n", t.caption)
+		cli.Table(w, t.rows, [][]int{{0, 1, 4, 5, 6}, {0, 1, 6}}[k]...)
+	}
+	fmt.Fprintf(w, "\n%s\n", strings.Join(s.conclusions(), "\n"))
+}
