@@ -1,0 +1,79 @@
+package cv
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"reflect"
+	"slices"
+
+	"github.com/kere-go/kere/kernelmat/feature"
+)
+
+// FitNamed is Fit for a table of named columns, one of which is the target. It encodes
+// them as the kere command does, and its model takes PredictNamed.
+//
+// The result's Warnings tell of the columns left out: constants, IDs and free text. They
+// also count the rows skipped, for a missing target, a weight that is NaN or, without
+// FillMissing or Auto, a missing feature. Weights and Groups have a value for every row of
+// the table. Of an Encoding in the options, only Fill and NA are used.
+func FitNamed(ctx context.Context, table []feature.Series, target string, o Options) (*Result, error) {
+	at := slices.IndexFunc(table, func(s feature.Series) bool { return s.Name == target })
+	if at < 0 {
+		return nil, fmt.Errorf("the table has no column %q to take as the target", target)
+	}
+	length := 0
+	if values := reflect.ValueOf(table[at].Values); values.Kind() == reflect.Slice { // or Learn will object
+		if length = values.Len(); o.Weights != nil && len(o.Weights) != length || o.Groups != nil && len(o.Groups) != length {
+			return nil, fmt.Errorf("the table has %d rows, but there are %d weights and %d group labels", length, len(o.Weights), len(o.Groups))
+		}
+	}
+	e := &feature.Encoding{Fill: o.FillMissing || o.Auto}
+	if o.Encoding != nil {
+		e.Fill, e.NA = e.Fill || o.Encoding.Fill, slices.Clone(o.Encoding.NA)
+	}
+	var warnings []string
+	unweighted := func(row int) bool { return o.Weights != nil && math.IsNaN(o.Weights[row]) }
+	rows, err := e.Learn(table[at], slices.Concat(table[:at], table[at+1:]), unweighted, func(name, why string, guess bool) {
+		if why += ", and is left out"; guess {
+			why += "; to keep it, set Keep for numbers, or the kind Category for text"
+		}
+		warnings = append(warnings, fmt.Sprintf("column %q %s", name, why))
+	})
+	if err != nil {
+		return nil, err
+	}
+	advice := ""
+	if !e.Fill {
+		advice = "; FillMissing keeps those that lack only features"
+	}
+	if len(rows) == 0 {
+		return nil, errors.New("every row has a missing value" + advice)
+	} else if len(rows) < length {
+		warnings = append(warnings, fmt.Sprintf("skipped %d of %d rows for missing values%s", length-len(rows), length, advice))
+	}
+	x, err := e.EncodeRows(table, rows)
+	if err != nil {
+		return nil, err
+	}
+	y, err := (&feature.Encoding{Columns: []feature.Column{e.Target}, NA: e.NA}).EncodeRows(table, rows)
+	if err != nil {
+		return nil, err
+	}
+	o.Encoding, o.Weights, o.Groups = e, ofRows(o.Weights, rows), ofRows(o.Groups, rows)
+	result, err := Fit(ctx, x, y.Data[:y.Rows], o)
+	if err != nil {
+		return nil, err
+	}
+	result.Warnings = append(warnings, result.Warnings...)
+	return result, nil
+}
+
+// ofRows returns the values of some rows, or nil if there are no values.
+func ofRows[T any](values []T, rows []int) (picked []T) {
+	for i := 0; values != nil && i < len(rows); i++ {
+		picked = append(picked, values[rows[i]])
+	}
+	return picked
+}
