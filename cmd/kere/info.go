@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"runtime"
@@ -12,6 +13,7 @@ import (
 	"github.com/kere-go/kere/kernelmat/feature"
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/path/model"
 	"github.com/klauspost/cpuid/v2"
 )
 
@@ -54,16 +56,19 @@ func buildInfo(env cli.Env, json bool) error {
 }
 
 func modelInfo(env cli.Env, file string, json bool) error {
-	m, err := path.Load(file)
+	m, err := model.Load(file)
 	if err != nil {
 		return err
 	}
-	s := summarise(m.Spec())
+	spec := m.Spec()
+	s, e := summarise(spec), cmp.Or(spec.Encoding, new(feature.Encoding))
 	if json {
 		return cli.JSON(env.Out, struct {
 			summary
 			Outputs []string `json:"outputs"`
-		}{s, m.Outputs()})
+			Fill    bool     `json:"fill,omitempty"`
+			NA      []string `json:"na,omitempty"`
+		}{s, m.Outputs(), e.Fill, e.NA})
 	}
 	fmt.Fprintf(env.Out, "%s\nIt holds %s, and predicts %s.\n\n", strings.Join(s.lead(), "\n"), counted(s.Support, "support row"), strings.Join(m.Outputs(), ", "))
 	if cli.Table(env.Out, s.table()); s.Columns == nil {
@@ -85,5 +90,11 @@ func modelInfo(env cli.Env, file string, json bool) error {
 	}
 	fmt.Fprintln(env.Out)
 	cli.Table(env.Out, rows, 0, 1)
+	if e.Fill {
+		fmt.Fprintln(env.Out, "\nIt fills missing values, and takes unseen categories.")
+	}
+	if len(e.NA) > 0 {
+		fmt.Fprintf(env.Out, "\nIt also reads these as missing: %q.\n", e.NA)
+	}
 	return nil
 }

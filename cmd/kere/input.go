@@ -99,7 +99,15 @@ func (s *source) done() float64 {
 	return float64(s.bytes.count) / float64(s.size)
 }
 
+// followsTrend reports whether a kernel's fits go on rising or falling beyond the data.
+func followsTrend(kind kernelmat.Kind) bool {
+	return kind == kernelmat.Linear || kind == kernelmat.Poly
+}
+
 func (t *training) read(env cli.Env, file string) (*table.Training, error) {
+	if t.input.missing == "fill" && !t.flags.Given("model") { // it is the model that fills
+		return nil, cli.Usagef("--missing fill is for fit; a path takes skip or error")
+	}
 	t.input.format.Expected = []string{t.request.Target}
 	s, err := openTable(env, file, t.input)
 	if err != nil {
@@ -108,7 +116,7 @@ func (t *training) read(env cli.Env, file string) (*table.Training, error) {
 	defer s.close()
 	q := t.request
 	q.RefuseMissing, q.TimeOrdered, q.MaxBytes = t.input.missing == "error", t.options.TimeOrdered, t.options.Solver.MemoryLimit()
-	q.NoScale, q.Trend = t.options.NoScale, t.options.Kernel.Kind == kernelmat.Linear || t.options.Kernel.Kind == kernelmat.Poly
+	q.NoScale, q.Trend = t.options.NoScale, followsTrend(t.options.Kernel.Kind)
 	if q.Fill = q.Fill || q.Auto; t.input.missing != "" {
 		q.Fill = t.input.missing == "fill"
 	}
@@ -119,6 +127,6 @@ func (t *training) read(env cli.Env, file string) (*table.Training, error) {
 		return nil, s.blame(err)
 	}
 	t.warn(env, data.Warnings...)
-	t.source, t.options.Weights, t.options.Groups = s.name, data.Weights, data.Groups
+	t.source, t.options.Weights, t.options.Groups, t.options.Encoding = s.name, data.Weights, data.Groups, &data.Encoding
 	return data, nil
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/kere-go/kere/cmd/internal/cli"
@@ -12,7 +13,7 @@ import (
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/kernelmat/feature"
 	"github.com/kere-go/kere/linalg"
-	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/path/model"
 )
 
 var predictCommand = cli.Command{
@@ -53,13 +54,13 @@ var predictCommand = cli.Command{
 
 // A namedModel is a model that can read a table.
 type namedModel struct {
-	*path.Model
+	*model.Model
 	file string
-	spec path.Spec
+	spec model.Spec
 }
 
 func loadModel(file string) (*namedModel, error) {
-	m, err := path.Load(file)
+	m, err := model.Load(file)
 	if err != nil {
 		return nil, err
 	}
@@ -68,7 +69,7 @@ func loadModel(file string) (*namedModel, error) {
 		return nil, fmt.Errorf("%s has a custom kernel, which only the Go program that made it can evaluate", file)
 	}
 	if spec.Encoding == nil { // made by a Go program, without names
-		spec.Encoding = &feature.Encoding{Target: feature.Column{Name: "y", Kind: feature.Number}}
+		spec.Encoding = &feature.Encoding{Target: feature.Column{Name: "y", Kind: feature.Number}, Fill: spec.Transform != nil}
 		for j := range min(spec.Features, 1<<16) {
 			spec.Encoding.Columns = append(spec.Encoding.Columns, feature.Column{Name: fmt.Sprint("x", j+1), Kind: feature.Number})
 		}
@@ -83,6 +84,15 @@ type application struct {
 	stream *table.Stream
 	models []*namedModel
 	quiet  bool
+
+	extents []extent // one a model
+	outside table.Tally
+}
+
+// An extent is a model's training range, and the name of each feature's column.
+type extent struct {
+	*model.Range
+	names []string
 }
 
 func apply(env cli.Env, file string, input inputFlags, models []*namedModel, use func(*table.Reader) table.Use) (*application, error) {
@@ -108,7 +118,15 @@ func apply(env cli.Env, file string, input inputFlags, models []*namedModel, use
 		s.close()
 		return nil, s.blame(err)
 	}
-	return &application{source: s, env: env, stream: stream, models: models}, nil
+	a := &application{source: s, env: env, stream: stream, models: models}
+	for _, m := range models {
+		e := extent{Range: m.Range()}
+		for _, c := range m.spec.Encoding.Columns {
+			e.names = append(e.names, slices.Repeat([]string{c.Name}, c.Width())...)
+		}
+		a.extents = append(a.extents, e)
+	}
+	return a, nil
 }
 
 // each calls use with every batch, and each model's predictions for its usable rows.
@@ -126,11 +144,14 @@ func (a *application) each(use func(*table.Batch, []linalg.Matrix) error) error 
 		predictions := make([]linalg.Matrix, len(a.models))
 		for k, m := range a.models {
 			predictions[k], err = predictRows(a.env.Ctx, m.Model, batch.X[k])
-			if overflow := (*path.OverflowError)(nil); errors.As(err, &overflow) {
+			if overflow := (*model.OverflowError)(nil); errors.As(err, &overflow) {
 				return a.blame(fmt.Errorf("line %d is so far from the training data that the kernel overflows", batch.Lines[overflow.Row]))
 			} else if err != nil {
 				return err
 			}
+		}
+		if err := a.countOutside(batch); err != nil {
+			return err
 		}
 		if err := use(batch, predictions); err != nil {
 			return err
@@ -141,8 +162,38 @@ func (a *application) each(use func(*table.Batch, []linalg.Matrix) error) error 
 	}
 }
 
+func (a *application) countOutside(batch *table.Batch) error {
+	for i, line := range batch.Lines {
+		for k, e := range a.extents {
+			features, err := e.Outside(batch.X[k].Row(i))
+			if err != nil {
+				return err
+			}
+			for _, j := range features {
+				a.outside.Add(e.names[j], line)
+			}
+		}
+	}
+	return nil
+}
+
 func (a *application) warnings(fate string) []string {
-	return append(a.Notes, a.stream.Warnings(fate)...)
+	warnings := append(a.Notes, a.stream.Warnings(fate)...)
+	if rows := a.outside.Rows(); rows > 0 {
+		warnings = append(warnings, fmt.Sprintf("%s well outside the training range (%v); %s", counted(rows, "row"), &a.outside, a.models[0].beyondTheData()))
+	}
+	return warnings
+}
+
+// beyondTheData says what the model's predictions do outside the training range.
+func (m *namedModel) beyondTheData() string {
+	switch kind := m.spec.Kernel.Kind; {
+	case m.spec.Transform != nil && m.spec.Transform.Hold:
+		return "there a prediction stays at its value at the edge"
+	case followsTrend(kind), kind == kernelmat.Sigmoid, kind == kernelmat.Spline:
+		return "there a prediction is an extrapolation"
+	}
+	return "there a prediction sinks back to a constant, unless the fit had --auto"
 }
 
 func (a *application) writePredictions(w io.Writer) error {

@@ -70,7 +70,7 @@ func TestWhatOnlyLooksLikeADownloadIsRefused(t *testing.T) {
 	for text, want := range map[string]string{
 		"y,x\n1,11\n2,12B\n3,14\n":            `"12B" is not a finite number`,
 		"c,y,x\n,kg,m\na,1,2\nb,3,4\n":        `line 2, column "y"`,
-		"y,x\n1,2\n3,4\nEstimated\n":         "line 4 has 1 cell",
+		"y,x\n1,2\n3,4\nEstimated\n":          "line 4 has 1 cell",
 		"y,x\n1,2\n\nNorth\n3,4\n":            "line 4 has 1 cell",
 		"y,c\n1,a\n2,b\n\noops,c\n3,a\n":      `line 5, column "y"`,
 		"y,x\n1,2024m12\n2,2024m13\n3,2024m1": `"2024m13" is not a date`,

@@ -52,7 +52,7 @@ type Reader struct {
 	toldOfQuote bool
 	toldOfDash  bool
 	lastRow     int   // the line of the last row of data
-	short       tally // rows that lack their last cells
+	short       Tally // rows that lack their last cells
 	// marks holds a line that shows each decimal mark to be in use.
 	marks map[shape]int
 }

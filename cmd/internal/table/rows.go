@@ -44,7 +44,7 @@ func (r *Reader) finish() error {
 	if r.short.rows > 0 {
 		r.note("the last cells are absent from %s, and are read as missing (%v)", plural(r.short.rows, "row"), &r.short)
 	}
-	r.lines.legacy, r.short = 0, tally{}
+	r.lines.legacy, r.short = 0, Tally{}
 	return r.lines.err
 }
 
@@ -58,7 +58,7 @@ func (r *Reader) vetWidth() error {
 	if values, misplaced := r.layout.census(r.record, r.na); len(cells) < len(r.Names) && misplaced == 0 && (len(cells) > 1 || values > 0) {
 		for _, name := range r.Names[len(cells):] {
 			if name != "" {
-				r.short.add(name, r.record.line)
+				r.short.Add(name, r.record.line)
 			}
 		}
 		return nil

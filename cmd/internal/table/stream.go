@@ -39,7 +39,7 @@ type Stream struct {
 
 // faults counts the cells that cannot be encoded as they are.
 type faults struct {
-	gaps, unseen tally
+	gaps, unseen Tally
 	example      string // of an unseen category
 }
 
@@ -196,10 +196,10 @@ func (s *Stream) count(filled bool, variables []*variable, unseen []map[string]b
 		switch {
 		case s.fills[k] != filled:
 		case v.missing(row):
-			f.gaps.add(v.Name, line)
+			f.gaps.Add(v.Name, line)
 			found = true
 		case len(unseen[k]) > 0 && unseen[k][v.labels[row]]:
-			f.unseen.add(v.Name, line)
+			f.unseen.Add(v.Name, line)
 			f.example, found = cmp.Or(f.example, clip(v.labels[row], 40)), true
 		}
 	}
@@ -209,7 +209,7 @@ func (s *Stream) count(filled bool, variables []*variable, unseen []map[string]b
 // Warnings tells of the rows that were filled, and of those that were not usable; what
 // says what became of the latter.
 func (s *Stream) Warnings(what string) (warnings []string) {
-	tell := func(t *tally, format string, a ...any) {
+	tell := func(t *Tally, format string, a ...any) {
 		if t.rows > 0 {
 			warnings = append(warnings, fmt.Sprintf(format+" (%v)", slices.Concat([]any{plural(t.rows, "row")}, a, []any{t})...))
 		}

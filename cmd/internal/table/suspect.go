@@ -3,10 +3,12 @@ package table
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/kere-go/kere/kernelmat/feature"
 )
@@ -75,6 +77,7 @@ func (t *trainer) inspect() error {
 	t.tell(codes, "repeat a far value, like a code for missing")
 	t.tell(wild, "have a value far from the rest")
 	t.tell(skewed, "are strongly skewed")
+	t.inspectSpellings()
 	if !t.Auto && !t.Trend {
 		t.inspectCategories()
 		t.inspectDates()
@@ -187,6 +190,49 @@ func (t *trainer) inspectCategories() {
 	}
 	t.warn("column %q has %d rare categories, such as %q on line %d%s; standardised, they drown the other features: give --auto",
 		worst.Name, most, clip(worst.labels[firstRow], 40), t.lines[firstRow], others)
+}
+
+// bareName returns a name without its punctuation and spaces, and with full-width letters
+// as plain ones. It is "" where a mark may matter, as in A- and 1.5 kg.
+func bareName(label string) string {
+	const fullWidthA, shortest = 'ａ', 3
+	if strings.ContainsAny(label, "0123456789+#<>=") || strings.Trim(label, "-") != label {
+		return ""
+	}
+	plain := strings.Map(func(r rune) rune {
+		if r >= fullWidthA && r < fullWidthA+26 {
+			return r - fullWidthA + 'a'
+		} else if unicode.IsPunct(r) || r == ' ' {
+			return -1
+		}
+		return r
+	}, label)
+	if len(plain) < shortest {
+		return ""
+	}
+	return plain
+}
+
+// inspectSpellings looks for one category under two spellings, such as "Oslo" and "Oslo.".
+func (t *trainer) inspectSpellings() {
+	var found []suspicion
+	for _, v := range t.kept {
+		counts, spelt := v.counts(), map[string]string{}
+		for _, rare := range slices.Sorted(maps.Keys(counts)) {
+			key := bareName(rare)
+			common, seen := spelt[key]
+			if spelt[key] = rare; !seen || key == "" {
+				continue
+			}
+			if counts[rare] > counts[common] {
+				rare, common = common, rare
+			}
+			found = append(found, suspicion{name: v.Name, text: fmt.Sprintf("line %d, column %q: %q is read as another category than %q; if they are one, spell them alike",
+				t.lines[slices.Index(v.labels, rare)], v.Name, clip(rare, 40), clip(common, 40))})
+			break
+		}
+	}
+	t.tell(found, "seem to spell a category in two ways")
 }
 
 func (t *trainer) inspectDates() {

@@ -52,6 +52,7 @@ func TestSuspectColumnsGetOneWarning(t *testing.T) {
 		{"; give --auto", func(int) any { return -math.Exp(2 * rng.NormFloat64()) }, true},
 		{"; give --auto", func(i int) any { return float64(i%2) * math.Floor(math.Exp(3+3*rng.NormFloat64())) }, true},
 		{`"x" has 40 rare categories, such as "s0" on line 2`, func(i int) any { return fmt.Sprint("s", i%40) }, true},
+		{`line 9, column "x": "ｏｓｌｏ." is read as another category than "oslo"`, every(1000, "Ｏｓｌｏ.", func() any { return []string{"Oslo", "AAA", "AAA-"}[rng.IntN(3)] }), false},
 		{"cannot follow it into the future", func(i int) any { return fmt.Sprint(1600+i, "-01-31") }, true},
 	} {
 		if got := warningsOf(t, Request{}, 400, c.draw); len(got) != 1 || !strings.Contains(got[0], c.want) {

@@ -6,16 +6,16 @@ import (
 	"strings"
 )
 
-// A tally counts the rows that something is wrong with, by column.
-type tally struct {
+// A Tally counts the rows that something is wrong with, by column.
+type Tally struct {
 	rows, firstLine int
 	names           []string
 	counts          map[string]int
 	lastLine        map[string]int // two models may both need a column; "" is for any column
 }
 
-// add counts a cell. The lines must not fall.
-func (t *tally) add(name string, line int) {
+// Add counts a cell. The lines must not fall.
+func (t *Tally) Add(name string, line int) {
 	if t.counts == nil {
 		t.counts, t.lastLine, t.firstLine = map[string]int{}, map[string]int{}, line
 	}
@@ -31,11 +31,14 @@ func (t *tally) add(name string, line int) {
 	}
 }
 
+// Rows returns how many rows have been counted.
+func (t *Tally) Rows() int { return t.rows }
+
 // addGaps counts a row's missing values, and reports whether it has any.
-func (t *tally) addGaps(variables []*variable, row, line int) (found bool) {
+func (t *Tally) addGaps(variables []*variable, row, line int) (found bool) {
 	for _, v := range variables {
 		if v.missing(row) {
-			t.add(v.Name, line)
+			t.Add(v.Name, line)
 			found = true
 		}
 	}
@@ -43,7 +46,7 @@ func (t *tally) addGaps(variables []*variable, row, line int) (found bool) {
 }
 
 // String names the columns with most.
-func (t *tally) String() string {
+func (t *Tally) String() string {
 	const most = 6 // fill about a line
 	names := slices.SortedStableFunc(slices.Values(t.names), func(a, b string) int { return t.counts[b] - t.counts[a] })
 	var parts []string

@@ -107,7 +107,7 @@ func anyMissing(variables []*variable, row int) bool {
 
 // countGaps tells of the rows that are skipped, and of those that are filled.
 func (t *trainer) countGaps() error {
-	var skipped, filled tally
+	var skipped, filled Tally
 	labels, rest, advice := t.labels(), t.data.Rows, ""
 	blamed := labels
 	if !t.data.Encoding.Fill {
