@@ -29,6 +29,7 @@ func TestDownloads(t *testing.T) {
 	for name, c := range map[string]struct{ text, target, want, note string }{
 		"yfinance":           {"Price,Close,Open\nTicker,XYZ,XYZ\nDate,,\n" + prices, "Close", "[Date Open] [0 7 2 9] [5 6]", ""},
 		"yfinance by ticker": {"Ticker,XYZ,XYZ\nPrice,Close,Open\nDatetime,,\n" + prices, "Close", "[Datetime Open] [0 7 2 9] [5 6]", ""},
+		"double-spaced":      {"Price,Close,Open\n\nTicker,XYZ,XYZ\n\nDate,,\n\n" + prices, "Close", "[Date Open] [0 7 2 9] [5 6]", ""},
 		"two tickers":        {"Price,Close,Close\nTicker,A,3M\nDate,,\n" + prices, "Close A", "[Date Close 3M] [0 7 2 9] [5 6]", ""},
 		"one price":          {"Price,Close\nTicker,XYZ\nDate,\n2024-01-02,5\n2024-01-04,6\n", "Close", "[Date] [0 2] [5 6]", ""},
 		"index reset":        {"Date,Close,Open\n,XYZ,XYZ\n" + prices, "Close", "[Date Open] [0 7 2 9] [5 6]", ""},

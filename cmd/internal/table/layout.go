@@ -12,15 +12,15 @@ import (
 
 // A layout is a reading of a file's first lines under one separator.
 type layout struct {
-	separator  byte
-	header     record
-	headerRows int
-	valued     []bool   // by column: most of its cells are numbers or dates
-	body       []record // the sample's rows
-	rowNames   bool     // rows have a first cell that the header lacks, as R's write.table gives
-	fit        float64  // the share of the rows below that have the header's width
-	hasHeader  bool
-	expected   bool // the header has the names that the caller expects
+	separator byte
+	header    record
+	headerEnd int      // the line on which its last record starts
+	valued    []bool   // by column: most of its cells are numbers or dates
+	body      []record // the sample's rows
+	rowNames  bool     // rows have a first cell that the header lacks, as R's write.table gives
+	fit       float64  // the share of the rows below that have the header's width
+	hasHeader bool
+	expected  bool // the header has the names that the caller expects
 }
 
 // findLayout tries the separators, rarest in ordinary text first, and keeps the one that fits best.
@@ -140,7 +140,7 @@ func tryLayout(sample []string, separator byte, f Format) layout {
 		}
 	}
 	l.header = records[at]
-	l.rowNames, l.headerRows = indexed(at), 1
+	l.rowNames, l.headerEnd = indexed(at), l.header.line
 	l.valued = valuedColumns(records[at+1:], max(width, len(l.header.cells)))
 	if !f.NoHeader && !l.rowNames {
 		l.stackHeader(records, at)

@@ -108,8 +108,8 @@ func Open(source io.Reader, f Format) (*Reader, error) {
 		}
 		r.Names = append(r.Names, unnamed.ReplaceAllString(strings.Join(strings.Fields(name), " "), ""))
 	}
-	for k := 0; k < r.layout.headerRows && !f.NoHeader; k++ {
-		readRecord(r.lines, r.layout.separator, &r.record)
+	for more := !f.NoHeader; more; {
+		more = readRecord(r.lines, r.layout.separator, &r.record) && r.record.line < r.layout.headerEnd
 	}
 	if slices.ContainsFunc(sample[:header.line-1], func(line string) bool { return trim(line) != "" }) {
 		r.note("the table starts on line %d; the text above it is passed over", header.line)

@@ -16,18 +16,18 @@ import (
 // The last line names the first column. A ticker joins the names only if there are
 // several, as in "Close XYZ". Records[at] is one of the lines.
 func (l *layout) stackHeader(records []record, at int) {
-	inStack := func(i, neighbour int) bool {
-		if i < 0 || i >= len(records) || len(records[i].cells) != len(records[at].cells) || records[i].line-records[neighbour].line != i-neighbour {
+	inStack := func(i int) bool {
+		if i < 0 || i >= len(records) || len(records[i].cells) != len(records[at].cells) {
 			return false
 		}
 		values, names := l.census(records[i], nil)
 		return values == 0 && names > 0 || records[i].namesTickers() // which may look like numbers
 	}
 	from, to := at, at+1
-	for inStack(from-1, from) {
+	for inStack(from-1) && (records[from-1].line == records[from].line-1 || records[from].namesTickers() || records[from-1].namesTickers()) {
 		from--
 	}
-	for inStack(to, to-1) {
+	for inStack(to) {
 		to++
 	}
 	levels, index := records[from:to], ""
@@ -57,7 +57,7 @@ func (l *layout) stackHeader(records []record, at int) {
 	if index != "" || ticker >= 0 {
 		names[0] = index
 	}
-	l.header, l.headerRows, l.hasHeader = record{cells: names, line: levels[0].line}, to-from, true
+	l.header, l.headerEnd, l.hasHeader = record{cells: names, line: levels[0].line}, records[to-1].line, true
 }
 
 func (r record) namesTickers() bool {
