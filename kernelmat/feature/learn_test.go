@@ -45,6 +45,13 @@ func TestEveryGapIsFilledOrRefused(t *testing.T) {
 	}
 }
 
+func TestAListedCategoryIsNeverMissing(t *testing.T) {
+	e := Encoding{Columns: []Column{{Name: "region", Kind: Category, Categories: []string{"eu", "na"}}}}
+	if row, err := e.Encode(map[string]any{"region": "NA"}); err != nil || row[0] != 1 {
+		t.Errorf("got %v, %v", row, err)
+	}
+}
+
 // learnt returns the rows, the names of the features, and why the others are left out.
 func learnt(t *testing.T, e *Encoding, y any, features ...Series) string {
 	t.Helper()

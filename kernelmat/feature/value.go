@@ -130,7 +130,10 @@ func (e *Encoding) Encode(values map[string]any) ([]float64, error) {
 			}
 		}
 		v, err := na.read(value, c.Kind)
-		if err == nil {
+		// An encoding written by hand may have a category such as "na".
+		if text := reflect.ValueOf(value); v.label == "" && text.Kind() == reflect.String && c.Kind == Category && c.find(Key(text.String())) >= 0 {
+			err = c.PutCategory(rest, text.String())
+		} else if err == nil {
 			err = c.put(rest, v, e.Fill)
 		}
 		if err != nil {

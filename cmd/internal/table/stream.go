@@ -216,6 +216,9 @@ func (s *Stream) Warnings(what string) (warnings []string) {
 	}
 	tell(&s.unusable.gaps, what+" %s with missing values")
 	tell(&s.unusable.unseen, what+" %s with a category not seen in training, such as %q", s.unusable.example)
+	if len(warnings) > 0 && !s.Labelled && !s.SkipMissing {
+		warnings[len(warnings)-1] += "; a model fitted with --missing fill predicts every row"
+	}
 	tell(&s.filled.gaps, "filled missing values in %s")
 	tell(&s.filled.unseen, "filled %s with a category not seen in training, such as %q, as none of the known ones", s.filled.example)
 	return warnings
