@@ -119,8 +119,8 @@ func letters(name string) string {
 var (
 	priceNames  = [][]string{{"adjclos", "adjusted", "closeadj"}, {"^close$"}, {"close", "closing"}, {"^price$", "^last$", "^lastprice$", "^pxlast$"}}
 	returnNames = [][]string{{"^return$", "^returns$", "^ret$"}, {"return"}}
-	// otherPrices stand beside a close, under names like its own.
-	otherPrices = []string{"open", "high", "low", "volume", "prev", "time", "date"}
+	// otherPrices stand beside a close, under names like its own. LOW and OPEN are tickers too.
+	otherPrices = []string{"^unadj", "^prev", "adjustedopen", "adjustedhigh", "adjustedlow", "volume", "time$"}
 )
 
 func hasPart(name string, parts []string) bool {

@@ -22,6 +22,7 @@ func TestDownloadsGiveTheSameSeries(t *testing.T) {
 	for name, text := range map[string]string{
 		"adjusted first": "Date,Open,Close,Adj Close,Volume|2024-01-30,1,5,100,9|2024-01-31,1,6,110,9|2024-02-01,1,7,99,9",
 		"quantmod":       "Index,X.Open,X.Close,X.Adjusted|2024-01-30,1,5,100|2024-01-31,1,6,110|2024-02-01,1,7,99",
+		"unadjusted":     "date,unadjusted close,adjusted open,close|2024-01-30,1,5,100|2024-01-31,1,6,110|2024-02-01,1,7,99",
 		"all adjusted":   "date,close,adjOpen,adjClose|2024-01-30,1,5,100|2024-01-31,1,6,110|2024-02-01,1,7,99",
 		"newest first":   "Date,Close/Last,Prev Close,Open|02/01/2024,$99.00,3,1|01/31/2024,$110.00,3,1|01/30/2024,$100.00,3,1",
 		"shuffled":       "Date,Price,Open,Change %|31 Jan 2024,110,1,1%|1 Feb 2024,99,1,2%|30 Jan 2024,100,1,3%",
@@ -71,6 +72,7 @@ func TestASeriesTellsOfTrouble(t *testing.T) {
 		{"Date,Close|2024-01-30,5|,6|2024-02-01,6", `line 3, column "Date": the row has a value, but no date`, true, SeriesRequest{}},
 		{"Date,Close|1 janv. 2024,5|2 janv. 2024,6", `line 2, column "Date"`, true, SeriesRequest{}},
 		{"Date,Close|20240130,5|20240131,6|20240132,6", `line 4, column "Date": 20240132 is not a date`, true, SeriesRequest{}},
+		{"Date,Close GE,Close LOW|2024-01-30,5,6|2024-01-31,6,7", "Give --column", true, SeriesRequest{}},
 		{"Date,AAA,BBB|2024-01-30,5,6|2024-01-31,6,7", `Give --column one of "AAA", "BBB"`, true, SeriesRequest{}},
 		{"Date,Close|2024-01-30,5|2024-01-31,6", `did you mean "Close"`, true, SeriesRequest{Column: "Clsoe"}},
 		{"Date,Close|2024-01-30,5|2024-01-31,null", `line 3, column "Close": the value is missing`, true, SeriesRequest{RefuseMissing: true}},
