@@ -79,8 +79,8 @@ func (f *filter) features() (x [featureCount]float64) {
 // a fit to ordinary days would extrapolate its quick return, so there the floor rises to 1.
 func (f *filter) leastSpread() float64 {
 	const (
-		ordinary = 0.7 // the fit is below this on about one day in a hundred
-		leap     = 1.8 // of the scale over its half-year average: a few days a decade
+		ordinary = 0.7 // lower floors forecast no better, and higher ones worse
+		leap     = 1.8 // of the scale over its half-year average, which only a crisis reaches
 	)
 	return min(1, max(ordinary, f.scale()/f.sizes[halfYear]/leap))
 }

@@ -144,7 +144,7 @@ func (r *Reader) sortByDate(quotes []quote, c *column, lines []int) (intraday bo
 func (r *Reader) noteSpacing(quotes []quote, steps []float64, intraday bool) {
 	const (
 		longWeekend = 4
-		longHoliday = 14 // markets have shut for 12 days at most since 1914
+		longHoliday = 14 // longer than the holidays of any exchange
 	)
 	usual, longest := slices.Sorted(slices.Values(steps))[len(steps)/2], slices.Max(steps)
 	if intraday {
