@@ -62,13 +62,13 @@ type Series struct {
 // Add appends a point.
 func (s *Series) Add(x, y float64) { s.X, s.Y = append(s.X, x), append(s.Y, y) }
 
-const height = 300.0
+const width, wideWidth, height = 440.0, 1000.0, 300.0
 
 func (c *Chart) width() float64 {
 	if c.Wide {
-		return 1000
+		return wideWidth
 	}
-	return 440
+	return width
 }
 
 // WriteSVG writes the chart as a file of its own.
