@@ -87,9 +87,12 @@ func (l *loop) drain() {
 	}
 }
 
+// skipRest leaves no index to take. Those that are taken still run.
+func (l *loop) skipRest() { l.next.Store(l.n.Load()) }
+
 // close waits for the helpers still inside, frees the loop, and passes on their failure.
 func (t *Team) close(l *loop) {
-	l.n.Store(0) // in case the caller is panicking
+	l.skipRest() // in case the caller is panicking
 	l.state.Add(-open)
 	seen := l.serial.Load()
 	for polls := 0; l.state.Load() != taken; polls++ {
@@ -155,7 +158,7 @@ func (l *loop) assist() {
 	defer func() {
 		if !finished {
 			l.failure.CompareAndSwap(nil, &failure{recover()})
-			l.n.Store(0)
+			l.skipRest()
 		}
 		if l.state.Add(-oneHelper) == taken+asleep {
 			l.gate.Unlock()

@@ -14,6 +14,7 @@ type Stage string
 
 // The stages of a fit, in order.
 const (
+	Learning      Stage = "learning"      // a metric for the kernel, if asked for
 	Distances     Stage = "distances"     // the bandwidth scale
 	Kernel        Stage = "kernel"        // filling kernel matrices
 	Decomposition Stage = "decomposition" // low-rank factors and eigen-decompositions
@@ -22,7 +23,7 @@ const (
 	Prediction    Stage = "prediction"
 )
 
-// Stages returns the stages in order.
+// Stages returns the stages that every fit has, in order. Learning is not among them.
 func Stages() []Stage {
 	return []Stage{Distances, Kernel, Decomposition, Iterations, Scoring, Prediction}
 }

@@ -124,3 +124,20 @@ func TestTheCallerSleepsUntilASlowHelperEnds(t *testing.T) {
 		t.Error("For returned before its body")
 	}
 }
+
+// A helper may take an index at the very moment that the caller closes the loop.
+func TestNoIndexIsLostToARace(t *testing.T) {
+	rounds := 2_000_000
+	if testing.Short() {
+		rounds = 20_000
+	}
+	team := TeamOf(WithThreads(t.Context(), 2))
+	var calls atomic.Int64
+	body := func(int) { calls.Add(1) }
+	for range rounds {
+		team.For(3, body)
+	}
+	if calls.Load() != 3*int64(rounds) {
+		t.Errorf("%d calls in %d loops of 3", calls.Load(), rounds)
+	}
+}
