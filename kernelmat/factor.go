@@ -23,19 +23,27 @@ type Factor struct {
 	// K is not positive semi-definite, and that the factor is of no use.
 	Indefinite bool
 
-	basis          *Basis
-	on             linalg.On
-	weights, noise []float64
-	rng            *rand.Rand
+	basis           *Basis
+	on              linalg.On
+	weights, noise  []float64
+	rng             *rand.Rand
+	store, known, h linalg.Matrix
 }
 
 // Factor returns an empty factor, to be grown. Pivots are drawn in proportion to their
 // residual times their weight; nil weights are equal.
 func (b *Basis) Factor(weights []float64, seed uint64) (*Factor, error) {
+	f := new(Factor)
+	return f, f.Restart(b, weights, seed)
+}
+
+// Restart makes f an empty factor of a basis, as Basis.Factor does, and overwrites its old F
+// as it grows.
+func (f *Factor) Restart(b *Basis, weights []float64, seed uint64) error {
 	n := b.rows.Rows
 	mustFit(weights == nil || len(weights) == n)
-	f := &Factor{
-		F: linalg.New(0, n), Residual: make([]float64, n), noise: make([]float64, n),
+	*f = Factor{
+		F: linalg.New(0, n), Residual: make([]float64, n), noise: make([]float64, n), store: f.store, known: f.known, h: f.h,
 		basis: b, on: linalg.On{Team: b.team}, weights: weights, rng: rand.New(rand.NewPCG(seed, 0x6b657265)),
 	}
 	for i := range n {
@@ -43,7 +51,7 @@ func (b *Basis) Factor(weights []float64, seed uint64) (*Factor, error) {
 		f.noise[i] = 1e-13 * math.Abs(f.Residual[i])
 	}
 	f.dropNoise()
-	return f, b.checkValues(linalg.RowVector(f.Residual))
+	return b.checkValues(linalg.RowVector(f.Residual))
 }
 
 // Complete reports whether the factor is K to rounding error, on the rows with weight.
@@ -67,28 +75,28 @@ func (f *Factor) score(i int) float64 {
 func (f *Factor) Grow(ctx context.Context, rank int) error {
 	n := f.F.Cols
 	rank = min(rank, n)
-	store, cumulative := f.F, make([]float64, n)
+	cumulative, one := make([]float64, n), slices.Repeat([]float64{1}, n)
 	for len(f.Pivots) < rank && !f.Complete() {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
 		done := len(f.Pivots)
 		pivots, triangle := f.choose(cumulative, rank-done)
-		if done+len(pivots) > store.Rows {
+		if (done+len(pivots))*n > cap(f.store.Data) {
 			// Start small: many kernels are complete long before the rank asked for.
 			size := rank
 			if done == 0 && rank > 512 {
 				size = 256
 			}
-			store = linalg.New(size, n)
-			copy(store.Data, f.F.Data[:done*n])
+			copy(f.store.Reuse(size, n).Data, f.F.Data[:done*n])
 		}
+		store := f.store.Reuse(done+len(pivots), n)
 		rows := store.View(done, 0, len(pivots), n)
 		f.basis.Cross(rows, f.basis.rows.Pick(pivots))
 		if err := f.basis.checkValues(rows); err != nil {
 			return err
 		}
-		f.on.Gemm(linalg.Transpose, linalg.Plain, -1, f.Columns(pivots), f.F, 1, rows)
+		f.on.Gemm(linalg.Transpose, linalg.Plain, -1, f.gather(&f.known, pivots), f.F, 1, rows)
 		f.on.SolveUpper(linalg.Transpose, triangle, rows)
 		f.Pivots = append(f.Pivots, pivots...)
 		f.F = store.View(0, 0, len(f.Pivots), n)
@@ -98,9 +106,8 @@ func (f *Factor) Grow(ctx context.Context, rank int) error {
 				row[earlier] = 0
 			}
 			row[pivot] = triangle.At(r, r)
-			for i, v := range row {
-				residual[i] -= v * v
-			}
+			linalg.Sides{1, 1}.Mul(cumulative, row, one, row)
+			linalg.Axpy(residual, -1, cumulative)
 			residual[pivot] = 0
 		}
 		f.dropNoise()
@@ -118,8 +125,10 @@ func (f *Factor) dropNoise() {
 }
 
 // Columns returns a copy of the given columns of F.
-func (f *Factor) Columns(which []int) linalg.Matrix {
-	picked := linalg.New(f.F.Rows, len(which))
+func (f *Factor) Columns(which []int) linalg.Matrix { return f.gather(new(linalg.Matrix), which) }
+
+func (f *Factor) gather(space *linalg.Matrix, which []int) linalg.Matrix {
+	picked := space.Reuse(f.F.Rows, len(which))
 	for r := range picked.Rows {
 		from, to := f.F.Row(r), picked.Row(r)
 		for j, column := range which {
@@ -143,13 +152,9 @@ func (f *Factor) choose(cumulative []float64, most int) (pivots []int, triangle 
 		u := f.rng.Float64() * total
 		candidates[c] = sort.Search(len(cumulative)-1, func(i int) bool { return cumulative[i] > u })
 	}
-	size, known := len(candidates), f.Columns(candidates)
-	h := linalg.New(size, size)
-	for a, i := range candidates {
-		for b, j := range candidates[a:] {
-			h.Set(a, a+b, f.basis.kernel.eval(f.basis.rows.Row(i), f.basis.rows.Row(j)))
-		}
-	}
+	size, known := len(candidates), f.gather(&f.known, candidates)
+	h, rows := f.h.Reuse(size, size), f.basis.rows.Pick(candidates)
+	f.basis.among(h, rows)
 	f.on.Gemm(linalg.Transpose, linalg.Plain, -1, known, known, 1, h)
 	var accepted []int
 	for a, i := range candidates {

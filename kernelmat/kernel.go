@@ -16,14 +16,16 @@ type Kind string
 
 // The kinds of kernel, with d = ‖x−x′‖.
 const (
-	RBF     Kind = "rbf"     // exp(−d²/σ²)
-	Laplace Kind = "laplace" // exp(−d/σ)
-	Linear  Kind = "linear"  // ⟨x,x′⟩
-	Poly    Kind = "poly"    // (κ⟨x,x′⟩ + θ)^degree
-	Sigmoid Kind = "sigmoid" // tanh(κ⟨x,x′⟩ + θ)
-	ANOVA   Kind = "anova"   // (Σⱼ exp(−(xⱼ−x′ⱼ)²/σ²))^degree
-	Bessel  Kind = "bessel"  // (ν!·(2/t)^ν·J_ν(t))^degree, with t = d/σ and ν = order
-	Spline  Kind = "spline"  // the product over features of linear splines with knots at every x > 0
+	RBF      Kind = "rbf"      // exp(−d²/σ²)
+	Laplace  Kind = "laplace"  // exp(−d/σ)
+	Matern32 Kind = "matern32" // (1 + t)·exp(−t), with t = √3·d/σ
+	Matern52 Kind = "matern52" // (1 + t + t²/3)·exp(−t), with t = √5·d/σ
+	Linear   Kind = "linear"   // ⟨x,x′⟩
+	Poly     Kind = "poly"     // (κ⟨x,x′⟩ + θ)^degree
+	Sigmoid  Kind = "sigmoid"  // tanh(κ⟨x,x′⟩ + θ)
+	ANOVA    Kind = "anova"    // (Σⱼ exp(−(xⱼ−x′ⱼ)²/σ²))^degree
+	Bessel   Kind = "bessel"   // (ν!·(2/t)^ν·J_ν(t))^degree, with t = d/σ and ν = order
+	Spline   Kind = "spline"   // the product over features of linear splines with knots at every x > 0
 	// Custom calls Kernel.Func.
 	Custom Kind = "custom"
 	// Precomputed tells a fit that x is the kernel matrix itself, and a model that
@@ -52,7 +54,7 @@ func (k Kernel) Resolve(features int) (Kernel, error) {
 	r := Kernel{Kind: cmp.Or(k.Kind, RBF)}
 	kappa := cmp.Or(k.Kappa, 1/float64(max(features, 1)))
 	switch r.Kind {
-	case RBF, Laplace:
+	case RBF, Laplace, Matern32, Matern52:
 		r.Sigma2 = k.Sigma2
 	case Poly:
 		r.Kappa, r.Theta, r.Degree = kappa, k.Theta, cmp.Or(k.Degree, 3)
@@ -68,7 +70,7 @@ func (k Kernel) Resolve(features int) (Kernel, error) {
 		}
 	case Linear, Spline, Precomputed:
 	default:
-		return r, fmt.Errorf("unknown kernel %q: use rbf, laplace, linear, poly, sigmoid, anova, bessel or spline", k.Kind)
+		return r, fmt.Errorf("unknown kernel %q: use rbf, laplace, matern32, matern52, linear, poly, sigmoid, anova, bessel or spline", k.Kind)
 	}
 	switch {
 	case r.Sigma2 != 0 && !(r.Sigma2 >= 1e-300 && r.Sigma2 <= 1e300):
@@ -83,6 +85,32 @@ func (k Kernel) Resolve(features int) (Kernel, error) {
 		return r, fmt.Errorf("order is %d; it must be from 0 to 100", r.Order)
 	}
 	return r, nil
+}
+
+// A decay is a kernel that linalg.Decay computes from −stretch·d²/σ².
+type decay struct {
+	stretch   float64
+	quadratic *[3]float64
+}
+
+var rbf, laplace, matern32, matern52 = decay{1, nil}, decay{1, &[3]float64{1}}, decay{3, &[3]float64{1, 1}}, decay{5, &[3]float64{1, 1, 1.0 / 3}}
+
+// Decays reports whether the kind falls from 1 to 0 with distance: RBF, Laplace and the
+// Matérn kernels. Those are vectorised in both precisions.
+func (k Kind) Decays() bool { return k.decay() != nil }
+
+func (k Kind) decay() *decay {
+	switch k {
+	case RBF:
+		return &rbf
+	case Laplace:
+		return &laplace
+	case Matern32:
+		return &matern32
+	case Matern52:
+		return &matern52
+	}
+	return nil
 }
 
 // usable is Resolve for a kernel that is about to be evaluated.
@@ -102,13 +130,13 @@ func (k Kernel) isRadial() bool { return k.HasBandwidth() && k.Kind != ANOVA }
 
 // HasBandwidth reports whether the kernel uses σ².
 func (k Kernel) HasBandwidth() bool {
-	return k.Kind == RBF || k.Kind == Laplace || k.Kind == ANOVA || k.Kind == Bessel
+	return k.Kind.Decays() || k.Kind == ANOVA || k.Kind == Bessel
 }
 
 // eval is the definition, one value at a time.
 func (k Kernel) eval(a, b []float64) float64 {
 	switch k.Kind {
-	case RBF, Laplace, Bessel:
+	case RBF, Laplace, Matern32, Matern52, Bessel:
 		return k.radial(squaredDistance(a, b) / k.Sigma2)
 	case Linear, Poly, Sigmoid:
 		return k.ofInner(linalg.Dot(a, b))
@@ -133,8 +161,10 @@ func (k Kernel) radial(t2 float64) float64 {
 	switch k.Kind {
 	case RBF:
 		return math.Exp(-t2)
-	case Laplace:
-		return math.Exp(-math.Sqrt(t2))
+	case Laplace, Matern32, Matern52:
+		d := k.Kind.decay()
+		t := min(math.Sqrt(d.stretch*t2), -exponentFloor)
+		return (1 + d.quadratic[1]*t + d.quadratic[2]*t*t) * math.Exp(-t)
 	}
 	return power(normalisedBessel(k.Order, t2), k.Degree)
 }

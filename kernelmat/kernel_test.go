@@ -43,6 +43,8 @@ func TestKernelsByHand(t *testing.T) {
 	}{
 		{Kernel{Sigma2: 10}, math.Exp(-2.5)},
 		{Kernel{Kind: Laplace, Sigma2: 4}, math.Exp(-2.5)},
+		{Kernel{Kind: Matern32, Sigma2: 75}, 2 / math.E},
+		{Kernel{Kind: Matern52, Sigma2: 125.0 / 9}, 7 * math.Exp(-3)},
 		{Kernel{Kind: Linear}, 16},
 		{Kernel{Kind: Poly, Theta: 1}, 729},
 		{Kernel{Kind: Sigmoid, Kappa: 0.1, Theta: -1}, math.Tanh(0.6)},
@@ -60,7 +62,7 @@ func TestKernelsByHand(t *testing.T) {
 
 func TestEveryBlockFormMatchesTheDefinition(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	for _, kind := range []Kind{RBF, Laplace, Linear, Poly, Sigmoid, ANOVA, Bessel, Spline} {
+	for _, kind := range []Kind{RBF, Laplace, Matern32, Matern52, Linear, Poly, Sigmoid, ANOVA, Bessel, Spline} {
 		for _, shape := range [][3]int{{1, 1, 1}, {25, 7, 2}, {131, 250, 3}, {530, 49, 9}} {
 			rows, x, count := normal(rng, shape[0], 3), normal(rng, shape[1], 3), shape[2]
 			copy(x.Row(0), rows.Row(0)) // distance zero
@@ -189,6 +191,37 @@ func TestBadKernelsAreNamed(t *testing.T) {
 		}
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestRoundedFormsAreCloseAtAnyScale(t *testing.T) {
+	rng := rand.New(rand.NewPCG(5, 5))
+	for _, kind := range []Kind{RBF, Laplace, Matern32, Matern52} {
+		for _, scale := range []float64{1, 1e-40, 1e40} {
+			x := normal(rng, 150, 3)
+			x.Row(1)[0], x.Row(2)[0], x.Row(3)[1] = 1e5, 1e5+0.5, 1e30 // far rows, two of them neighbours
+			copy(x.Row(2)[1:], x.Row(1)[1:])
+			linalg.Sides{scale, scale}.Mul(x.Data, slices.Repeat([]float64{1}, 450), x.Data, x.Data)
+			b, k, exact := mustBasis(t, Kernel{Kind: kind, Sigma2: 2 * scale * scale}, x), linalg.NewSymmetric(150), linalg.New(150, 150)
+			if err := b.FillRounded(t.Context(), k, 0.2); err != nil {
+				t.Fatal(err)
+			}
+			b.Cross(exact, x)
+			for i, v := range k.Dense().Data {
+				near(t, fmt.Sprint(kind, scale, i), v, exact.Data[i], 1e-5)
+			}
+			u, values, sums := normal(rng, 3, 150), linalg.New(3, 150), linalg.New(3, 150)
+			for c := range 3 {
+				clear(u.Row(c)[20+c : 140])
+			}
+			b.Rounded().Expand(values, u, x)
+			b.Rounded().Accumulate(sums, u, x)
+			for i, v := range values.Data {
+				want := linalg.Dot(u.Row(i/150), exact.Row(i%150))
+				near(t, "Expand", v, want, 1e-5)
+				near(t, "Accumulate", sums.Data[i], want, 1e-5)
+			}
 		}
 	}
 }

@@ -85,9 +85,12 @@ func spread(n, count int) []int {
 	return indices
 }
 
+// A centre only saves digits, so a median of this many rows will do.
+const medianRows = 31
+
 // medians returns a centre of the rows that an outlier cannot move.
 func medians(x linalg.Matrix) []float64 {
-	centre, sample := make([]float64, x.Cols), x.Pick(spread(x.Rows, 31)).Transposed()
+	centre, sample := make([]float64, x.Cols), x.Pick(spread(x.Rows, medianRows)).Transposed()
 	for j := range centre {
 		centre[j] = median(sample.Row(j), 0)
 	}

@@ -1,25 +1,41 @@
 package kernelmat
 
 import (
-	"sync"
-
 	"github.com/kere-go/kere/linalg"
 )
 
 // A streamed block is written, exponentiated and used up within the first-level cache.
 // It is as narrow as a register tile, so that the products pack nothing.
-const sliverRows, sliverCols = 120, 24
+const sliverRows = 120
+
+func sliverCols[T linalg.Float]() int {
+	if isSingle[T]() {
+		return 48
+	}
+	return 24
+}
 
 // Expand evaluates kernel expansions: dst[c][i] = Σⱼ coef[c][j]·K(x[i], rows[j]).
 // It holds one small block of kernel values at a time, and after its first calls
 // allocates nothing. A row gets the same bits wherever it stands in x. It panics on mismatched shapes.
 func (b *Basis) Expand(dst, coef, x linalg.Matrix) {
 	mustFit(x.Cols == b.rows.Cols && coef.Cols == b.rows.Rows && dst.Rows == coef.Rows && dst.Cols == x.Rows)
-	p := newPass(b, dst, coef, x)
-	defer p.release()
-	p.even = p.buffer.Reuse(roundUpToEven(coef.Rows), coef.Cols)
-	copyEven(p.even, coef)
-	b.team.For(ceilDiv(x.Rows, sliverCols), p.expand)
+	if b.rounded {
+		newPass(b, b.single(), dst, coef, x).expand()
+	} else {
+		newPass(b, b.double, dst, coef, x).expand()
+	}
+}
+
+// Accumulate is the transpose of Expand: it adds Σᵢ u[c][i]·K(x[i], rows[j]) to dst[c][j].
+// Rows where every u is zero cost next to nothing.
+func (b *Basis) Accumulate(dst, u, x linalg.Matrix) {
+	mustFit(x.Cols == b.rows.Cols && dst.Cols == b.rows.Rows && dst.Rows == u.Rows && u.Cols == x.Rows)
+	if b.rounded {
+		newPass(b, b.single(), dst, u, x).accumulate()
+	} else {
+		newPass(b, b.double, dst, u, x).accumulate()
+	}
 }
 
 // ExpandRow is Expand for one row, with dst[c] for each row c of coef. It is faster, starts
@@ -27,105 +43,118 @@ func (b *Basis) Expand(dst, coef, x linalg.Matrix) {
 func (b *Basis) ExpandRow(dst []float64, coef linalg.Matrix, x []float64) {
 	mustFit(len(x) == b.rows.Cols && coef.Cols == b.rows.Rows && len(dst) == coef.Rows)
 	const chunk = 512
-	s := scratches.Get().(*scratch)
-	defer scratches.Put(s)
-	left := b.asLeft(&s.left, linalg.RowVector(x))
+	s := getScratch[float64]()
+	defer s.release()
+	left, right := b.double.asLeft(&s.left, linalg.RowVector(x)), b.double.right()
 	clear(dst)
 	for j := 0; j < coef.Cols; j += chunk {
 		values := s.values.Reuse(1, min(chunk, coef.Cols-j))
-		b.block(s, values, left, b.right.rightPart(j, values.Cols))
+		s.block(&b.kernel, 1, values, left, right.rightPart(j, values.Cols))
 		for c := range dst {
-			dst[c] += linalg.Dot(coef.Row(c)[j:][:values.Cols], values.Row(0))
-		}
-	}
-}
-
-// The product takes rows in pairs, and would otherwise copy an odd one for every block.
-func roundUpToEven(rows int) int { return rows + rows%2 }
-
-func copyEven(dst, src linalg.Matrix) {
-	for c := range dst.Rows {
-		if clear(dst.Row(c)); c < src.Rows {
-			copy(dst.Row(c), src.Row(c))
-		}
-	}
-}
-
-// Accumulate is the transpose of Expand: it adds Σᵢ u[c][i]·K(x[i], rows[j]) to dst[c][j].
-func (b *Basis) Accumulate(dst, u, x linalg.Matrix) {
-	mustFit(x.Cols == b.rows.Cols && dst.Cols == b.rows.Rows && dst.Rows == u.Rows && u.Cols == x.Rows)
-	p := newPass(b, dst, u, x)
-	defer p.release()
-	// The parts depend on the size alone, so the sums do not depend on the thread count.
-	parts, count := min(ceilDiv(x.Rows, 2*sliverRows), 32), roundUpToEven(dst.Rows)
-	p.partial = p.buffer.Reuse(parts, len(b.slivers())*count*sliverCols)
-	b.team.For(parts, p.accumulate)
-	for part := range parts {
-		for j, sliver := range b.slivers() {
-			for c := range dst.Rows {
-				linalg.Axpy(dst.Row(c)[j*sliverCols:][:sliver.rows.Rows], 1, p.partial.Row(part)[(j*count+c)*sliverCols:][:sliver.rows.Rows])
-			}
+			dst[c] += linalg.Dot(coef.Row(c)[j:][:values.Cols], values.Data)
 		}
 	}
 }
 
 // A pass carries a call's arguments to its tasks, where a closure would allocate.
-type pass struct {
+type pass[T linalg.Float] struct {
 	Basis
-	dst, in, x, even, partial linalg.Matrix
-	buffer                    linalg.Matrix
-	expand, accumulate        func(int)
+	*forms[T]
+	own                        *scratch[T]
+	dst, in, x                 linalg.Matrix
+	expandTask, accumulateTask func(int)
 }
 
-var passes sync.Pool
-
-func newPass(b *Basis, dst, in, x linalg.Matrix) *pass {
-	p, _ := passes.Get().(*pass)
-	if p == nil {
-		p = new(pass)
-		p.expand, p.accumulate = p.expandRows, p.accumulatePart
+func newPass[T linalg.Float](b *Basis, f *forms[T], dst, in, x linalg.Matrix) *pass[T] {
+	s := getScratch[T]()
+	p := &s.pass
+	if p.own == nil {
+		p.own, p.expandTask, p.accumulateTask = s, p.expandRows, p.accumulatePart
 	}
-	p.Basis, p.dst, p.in, p.x = *b, dst, in, x
+	p.Basis, p.forms, p.dst, p.in, p.x = *b, f, dst, in, x
 	return p
 }
 
-func (p *pass) release() {
-	*p = pass{buffer: p.buffer, expand: p.expand, accumulate: p.accumulate}
-	passes.Put(p)
+func (p *pass[T]) release() {
+	*p = pass[T]{own: p.own, expandTask: p.expandTask, accumulateTask: p.accumulateTask}
+	p.own.release()
 }
 
-func (p *pass) expandRows(task int) {
-	s := scratches.Get().(*scratch)
-	defer scratches.Put(s)
-	i := task * sliverCols
-	rows := min(sliverCols, p.x.Rows-i)
-	right := p.asRight(&s.right, p.x.View(i, 0, rows, p.x.Cols), sliverCols)
-	sums := s.sums.Reuse(p.even.Rows, sliverCols)
+// paired returns the number of expansions, rounded up: the product takes rows in pairs, and
+// would otherwise copy an odd one for every block.
+func (p *pass[T]) paired() int { return p.in.Rows + p.in.Rows%2 }
+
+func (p *pass[T]) expand() {
+	defer p.release()
+	coef := p.own.shared.Reuse(p.paired(), p.in.Cols)
+	clear(coef.Data)
+	for c := range p.in.Rows {
+		linalg.Narrow(coef.Row(c), p.in.Row(c), 0)
+	}
+	p.team.For(ceilDiv(p.x.Rows, sliverCols[T]()), p.expandTask)
+}
+
+func (p *pass[T]) expandRows(task int) {
+	s, width, coef, left := getScratch[T](), sliverCols[T](), p.own.shared, p.left()
+	defer s.release()
+	i := task * width
+	rows := min(width, p.x.Rows-i)
+	right := p.asRight(&s.right, p.x.View(i, 0, rows, p.x.Cols), width)
+	sums := s.sums.Reuse(coef.Rows, width)
 	clear(sums.Data)
-	for j := 0; j < p.rows.Rows; j += sliverRows {
-		values := s.values.Reuse(min(sliverRows, p.rows.Rows-j), sliverCols)
-		p.block(s, values, p.left.leftPart(j, values.Rows), right)
-		alone.Gemm(linalg.Plain, linalg.Plain, 1, p.even.View(0, j, sums.Rows, values.Rows), values, 1, sums)
+	for j := 0; j < coef.Cols; j += sliverRows {
+		values := s.values.Reuse(min(sliverRows, coef.Cols-j), width)
+		s.block(&p.kernel, p.unit, values, left.leftPart(j, values.Rows), right)
+		linalg.Mul(alone, linalg.Plain, linalg.Plain, 1, coef.View(0, j, sums.Rows, values.Rows), values, 1, sums)
 	}
 	for c := range p.dst.Rows {
-		copy(p.dst.Row(c)[i:i+rows], sums.Row(c))
+		linalg.Widen(p.dst.Row(c)[i:i+rows], sums.Row(c))
 	}
 }
 
-func (p *pass) accumulatePart(part int) {
-	s := scratches.Get().(*scratch)
-	defer scratches.Put(s)
-	all, count := p.partial.Row(part), roundUpToEven(p.dst.Rows)
+// The parts of a sum depend on its size alone, so that it does not depend on the thread count.
+const mostParts = 32
+
+func (p *pass[T]) accumulate() {
+	defer p.release()
+	slivers, width, count := p.slivers(), sliverCols[T](), p.paired()
+	partial := p.own.shared.Reuse(min(ceilDiv(p.x.Rows, 2*sliverRows), mostParts), len(slivers)*count*width)
+	p.team.For(partial.Rows, p.accumulateTask)
+	wide := p.own.wide.Reuse(1, partial.Cols).Data
+	for part := range partial.Rows {
+		linalg.Widen(wide, partial.Row(part))
+		for j, sliver := range slivers {
+			for c := range p.dst.Rows {
+				linalg.Axpy(p.dst.Row(c)[j*width:][:sliver.rows.Rows], 1, wide[(j*count+c)*width:][:sliver.rows.Rows])
+			}
+		}
+	}
+}
+
+func (p *pass[T]) accumulatePart(part int) {
+	s, width, count, parts := getScratch[T](), sliverCols[T](), p.paired(), p.own.shared.Rows
+	defer s.release()
+	all, x, u := p.own.shared.Row(part), s.wide.Reuse(sliverRows, p.x.Cols), s.sums.Reuse(count, sliverRows)
 	clear(all)
-	for i := part * sliverRows; i < p.x.Rows; i += p.partial.Rows * sliverRows {
-		rows := min(sliverRows, p.x.Rows-i)
-		left := p.asLeft(&s.left, p.x.View(i, 0, rows, p.x.Cols))
-		u, values := s.sums.Reuse(count, rows), s.values.Reuse(rows, sliverCols)
-		copyEven(u, p.in.View(0, i, p.in.Rows, rows))
+	for i, end := part*p.x.Rows/parts, (part+1)*p.x.Rows/parts; i < end; {
+		clear(u.Data)
+		rows := 0
+		for ; i < end && rows < sliverRows; i++ {
+			counts := false
+			for c := range p.in.Rows {
+				v := p.in.Data[c*p.in.Stride+i]
+				u.Data[c*sliverRows+rows], counts = T(v), counts || v != 0
+			}
+			if counts {
+				copy(x.Row(rows), p.x.Row(i))
+				rows++
+			}
+		}
+		left, values := p.asLeft(&s.left, x.View(0, 0, rows, x.Cols)), s.values.Reuse(rows, width)
 		for j, right := range p.slivers() {
-			p.block(s, values, left, right)
-			sums := linalg.Matrix{Rows: count, Cols: sliverCols, Stride: sliverCols, Data: all[j*count*sliverCols:]}
-			alone.Gemm(linalg.Plain, linalg.Plain, 1, u, values, 1, sums)
+			s.block(&p.kernel, p.unit, values, left, right)
+			sums := linalg.Dense[T]{Rows: count, Cols: width, Stride: width, Data: all[j*count*width:]}
+			linalg.Mul(alone, linalg.Plain, linalg.Plain, 1, u.View(0, 0, count, rows), values, 1, sums)
 		}
 	}
 }

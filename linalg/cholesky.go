@@ -3,6 +3,8 @@ package linalg
 import (
 	"fmt"
 	"math"
+
+	"github.com/kere-go/kere/linalg/work"
 )
 
 // Cholesky overwrites the symmetric positive definite matrix a with the upper triangular
@@ -38,7 +40,7 @@ func (on On) factorUpper(a Matrix) int {
 	if n <= 32 {
 		for i := range n {
 			row := a.Row(i)[i:]
-			addRows(row, -1, a.View(0, i, i, n-i), a.Data[i:], a.Stride)
+			addRows(row, -1, a.View(0, i, i, n-i).dense(), a.Data[i:], a.Stride)
 			if !(row[0] > 0) {
 				return i
 			}
@@ -52,8 +54,24 @@ func (on On) factorUpper(a Matrix) int {
 		return done
 	}
 	on.solveTriangular(Transpose, top, right)
-	on.multiply(product{opA: Transpose, alpha: -1, beta: 1, a: right, b: right, c: rest, upper: true})
+	on.gemmUpper(Transpose, Plain, -1, right, right, 1, rest)
 	return h + on.factorUpper(rest)
+}
+
+// Invert sets inverse = A⁻¹, given the R that Cholesky left of A. It overwrites scratch, of the same shape.
+func (on On) Invert(inverse, r, scratch Matrix) {
+	// L = R⁻ᵀ is lower triangular, and A⁻¹ = LᵀL. Bands skip the zeros.
+	const band = 72
+	n, l := r.Rows, scratch
+	l.setIdentity()
+	for from := 0; from < n; from += band {
+		on.SolveUpper(Transpose, r.View(from, from, n-from, n-from), l.View(from, from, n-from, min(band, n-from)))
+	}
+	for from := 0; from < n; from += band {
+		to := min(from+band, n)
+		on.Gemm(Transpose, Plain, 1, l.View(from, 0, n-from, to), l.View(from, from, n-from, to-from), 0, inverse.View(0, from, to, to-from))
+	}
+	inverse.mirrorUpper()
 }
 
 // SolveUpper overwrites b with op(R)⁻¹·b, for R upper triangular and not singular.
@@ -77,7 +95,7 @@ type substitution struct {
 	run   func(int)
 }
 
-var substitutions freeList[substitution]
+var substitutions work.FreeList[substitution]
 
 func (on On) solveTriangular(op Op, r, b Matrix) {
 	switch {
@@ -88,7 +106,7 @@ func (on On) solveTriangular(op Op, r, b Matrix) {
 		on.substitute(op, r, b)
 		return
 	}
-	s := substitutions.get()
+	s := substitutions.Get()
 	if s.run == nil {
 		s.run = func(task int) {
 			s.on.substitute(s.op, s.r, s.b.View(0, task*s.width, s.b.Rows, min(s.width, s.b.Cols-task*s.width)))
@@ -98,7 +116,7 @@ func (on On) solveTriangular(op Op, r, b Matrix) {
 	s.width = roundUp(ceilDiv(b.Cols, roundUp(ceilDiv(b.Cols, 240), on.Threads())), 24)
 	on.For(ceilDiv(b.Cols, s.width), s.run)
 	s.on, s.r, s.b = On{}, Matrix{}, Matrix{}
-	substitutions.put(s)
+	substitutions.Put(s)
 }
 
 func substituteVector(op Op, r Matrix, x []float64) {
@@ -119,10 +137,10 @@ func (on On) substitute(op Op, r, b Matrix) {
 		for step := range n {
 			i := step
 			if op == Transpose {
-				addRows(b.Row(i), -1, b.View(0, 0, i, b.Cols), r.Data[i:], r.Stride)
+				addRows(b.Row(i), -1, b.View(0, 0, i, b.Cols).dense(), r.Data[i:], r.Stride)
 			} else {
 				i = n - 1 - step
-				addRows(b.Row(i), -1, b.View(i+1, 0, step, b.Cols), r.Row(i)[i+1:], 1)
+				addRows(b.Row(i), -1, b.View(i+1, 0, step, b.Cols).dense(), r.Row(i)[i+1:], 1)
 			}
 			scale(b.Row(i), 1/r.At(i, i))
 		}

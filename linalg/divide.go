@@ -115,10 +115,10 @@ func (dc divider) merge(d, u []float64, rho float64, z Matrix, h int, kept, side
 			if sides[i] == side {
 				slot[j] = ends[side]
 				ends[side]++
-				copy(rows.Row(slot[j]), z.Row(i))
 			}
 		}
 	}
+	dc.byBands(k, func(j int) { copy(rows.Row(slot[j]), z.Row(kept[j])) })
 	eq := secular{poles: make([]float64, k), weights: make([]float64, k)}
 	for j, i := range kept {
 		eq.poles[j], eq.weights[j] = d[i], math.Sqrt(rho)*u[i]

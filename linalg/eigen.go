@@ -44,9 +44,8 @@ func Eigen(ctx context.Context, a Matrix, method EigenMethod) (values []float64,
 	if a.Rows == 0 {
 		return nil, Matrix{}, nil
 	}
-	scaled, giveBack := borrow(a.Rows)
-	defer giveBack()
-	exponent := normalise(scaled, a)
+	scaled := padded(a.Rows, a.Rows)
+	exponent := normalise(onTeamOf(ctx), scaled, a)
 	if method == EigenJacobi {
 		values, vectors, err = jacobi(ctx, scaled)
 	} else {
@@ -63,22 +62,38 @@ func Eigen(ctx context.Context, a Matrix, method EigenMethod) (values []float64,
 	return values, vectors, nil
 }
 
+// byReduction returns the vectors in a's memory.
 func byReduction(ctx context.Context, a Matrix, method EigenMethod) ([]float64, Matrix, error) {
+	on, n := onTeamOf(ctx), a.Rows
 	t, err := tridiagonalise(ctx, a)
 	if err != nil {
 		return nil, Matrix{}, err
 	}
-	vectors := padded(a.Rows, a.Rows)
+	z, giveBack := borrow(n)
+	defer giveBack()
+	on.byBands(n, func(i int) { clear(z.Row(i)) })
 	if method == EigenQR {
-		err = implicitQR(ctx, t.diagonal, t.offDiagonal, vectors)
+		err = implicitQR(ctx, t.diagonal, t.offDiagonal, z)
 	} else {
-		err = divideAndConquer(ctx, t.diagonal, t.offDiagonal, vectors)
+		err = divideAndConquer(ctx, t.diagonal, t.offDiagonal, z)
 	}
 	if err == nil {
-		err = t.backTransform(ctx, vectors)
+		err = t.backTransform(ctx, z, false)
 	}
-	sortPairs(t.diagonal, vectors)
-	return t.diagonal, vectors.compact(), err
+	order, vectors := ascending(t.diagonal), Matrix{n, n, n, a.Data[:n*n]}
+	on.byBands(n, func(i int) { copy(vectors.Row(i), z.Row(order[i])) })
+	slices.Sort(t.diagonal)
+	return t.diagonal, vectors, err
+}
+
+// byBands calls visit for each of n rows, in tasks of enough rows to be worth a thread.
+func (on On) byBands(n int, visit func(i int)) {
+	const band = 128
+	on.For(ceilDiv(n, band), func(task int) {
+		for i := task * band; i < min((task+1)*band, n); i++ {
+			visit(i)
+		}
+	})
 }
 
 // compact closes the gaps between rows, in place.
@@ -90,19 +105,21 @@ func (m Matrix) compact() Matrix {
 
 // normalise sets scaled to a's upper triangle times 2^−exponent, with its largest element
 // near 1, so that no square overflows or underflows harmfully.
-func normalise(scaled, a Matrix) (exponent int) {
-	var largest uint64
-	for i := range a.Rows {
+func normalise(on On, scaled, a Matrix) (exponent int) {
+	largest := make([]uint64, a.Rows)
+	on.byBands(a.Rows, func(i int) {
+		var bits uint64
 		for _, v := range a.Row(i)[i:] {
-			largest = max(largest, math.Float64bits(v)<<1)
+			bits = max(bits, math.Float64bits(v)<<1)
 		}
-	}
-	_, exponent = math.Frexp(math.Float64frombits(largest >> 1))
+		largest[i] = bits
+	})
+	_, exponent = math.Frexp(math.Float64frombits(slices.Max(append(largest, 0)) >> 1))
 	exponent = min(max(exponent, -1000), 1000)
-	for i := range a.Rows {
+	on.byBands(a.Rows, func(i int) {
 		clear(scaled.Row(i))
 		Axpy(scaled.Row(i)[i:], math.Ldexp(1, -exponent), a.Row(i)[i:])
-	}
+	})
 	return exponent
 }
 

@@ -225,3 +225,23 @@ func TestEigenRefusesBadInput(t *testing.T) {
 		t.Error("a 2×3 matrix was accepted")
 	}
 }
+
+func TestTridiagonalIsSimilarToItsMatrix(t *testing.T) {
+	for _, n := range []int{0, 1, 2, 3, 25, 90} {
+		a := rbfMatrix(n)
+		q, middle := a.Clone(), New(n, n)
+		diagonal, offDiagonal, err := Tridiagonal(t.Context(), q)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for i, v := range diagonal {
+			if middle.Set(i, i, v); i+1 < n {
+				middle.Set(i, i+1, offDiagonal[i])
+			}
+		}
+		middle.mirrorUpper()
+		assertClose(t, "QᵀTQ", naive(Transpose, Plain, q, naive(Plain, Plain, middle, q)), a, 1e-12)
+		middle.setIdentity()
+		assertClose(t, "QQᵀ", naive(Plain, Transpose, q, q), middle, 1e-13)
+	}
+}

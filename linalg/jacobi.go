@@ -103,7 +103,7 @@ func orthogonaliseRows(ctx context.Context, r Matrix) error {
 	}
 	// A pair is skipped while neither block has changed since it was found orthogonal.
 	changed, checked := make([]int, count), make([]int, count*count)
-	var spaces freeList[pairSpace]
+	var spaces work.FreeList[pairSpace]
 	for sweep, clock := 0, 0; sweep < 60; sweep++ {
 		start := clock
 		for sum := 1; sum <= 2*count-3; sum++ {
@@ -117,8 +117,8 @@ func orthogonaliseRows(ctx context.Context, r Matrix) error {
 				if checked[i*count+j] > max(changed[i], changed[j]) {
 					return
 				}
-				space := spaces.get()
-				defer spaces.put(space)
+				space := spaces.Get()
+				defer spaces.Put(space)
 				if space.rotate(onTeamOf(ctx), [2]*Matrix{&blocks[i], &blocks[j]}) {
 					changed[i], changed[j] = clock, clock
 				} else {

@@ -21,7 +21,7 @@ type Matrix struct {
 
 // New returns a matrix of zeros.
 func New(rows, cols int) Matrix {
-	return Matrix{rows, cols, cols, allocate(rows * cols)}
+	return Matrix{rows, cols, cols, allocate[float64](rows * cols)}
 }
 
 // FromRows copies rows of equal length into a matrix.
@@ -47,13 +47,9 @@ func ColumnVector(x []float64) Matrix { return Matrix{len(x), 1, 1, x} }
 
 // Reuse makes a workspace rows×cols, and returns it. It allocates only to grow, and leaves
 // the content undefined.
-func (m *Matrix) Reuse(rows, cols int) Matrix {
-	if cap(m.Data) < rows*cols {
-		m.Data = allocate(rows * cols)
-	}
-	*m = Matrix{rows, cols, cols, m.Data[:rows*cols]}
-	return *m
-}
+func (m *Matrix) Reuse(rows, cols int) Matrix { return Matrix((*Dense[float64])(m).Reuse(rows, cols)) }
+
+func (m Matrix) dense() Dense[float64] { return Dense[float64](m) }
 
 // At returns element (i, j).
 func (m Matrix) At(i, j int) float64 { return m.Row(i)[j] }
@@ -68,15 +64,7 @@ func (m Matrix) Row(i int) []float64 {
 }
 
 // View returns the rows×cols block whose first element is (i, j), sharing its elements.
-func (m Matrix) View(i, j, rows, cols int) Matrix {
-	if i < 0 || j < 0 || rows < 0 || cols < 0 || i+rows > m.Rows || j+cols > m.Cols {
-		panic("linalg: view outside the matrix")
-	}
-	if rows == 0 || cols == 0 {
-		return Matrix{Rows: rows, Cols: cols}
-	}
-	return Matrix{rows, cols, m.Stride, m.Data[i*m.Stride+j:]}
-}
+func (m Matrix) View(i, j, rows, cols int) Matrix { return Matrix(m.dense().View(i, j, rows, cols)) }
 
 // Clone returns a copy that shares nothing with m.
 func (m Matrix) Clone() Matrix {
@@ -133,12 +121,7 @@ func (m Matrix) copyFrom(src Matrix) {
 	}
 }
 
-func (m Matrix) transposeFrom(src Matrix) {
-	const block = 64 // keeps the rows written within the first-level cache
-	for j := 0; j < src.Cols && src.Rows > 0; j += block {
-		simd.Transpose(m.Data[j*m.Stride:], m.Stride, src.Data[j:], src.Stride, src.Rows, min(block, src.Cols-j))
-	}
-}
+func (m Matrix) transposeFrom(src Matrix) { m.dense().SetTranspose(src.dense()) }
 
 // mirrorUpper copies the upper triangle onto the lower.
 func (m Matrix) mirrorUpper() {

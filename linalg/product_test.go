@@ -42,8 +42,8 @@ func naive(opA, opB Op, a, b Matrix) Matrix {
 		}
 		return m.Data[i*m.Stride+j]
 	}
-	m, k := opA.shape(a)
-	_, n := opB.shape(b)
+	m, k := shape(opA, a.dense())
+	_, n := shape(opB, b.dense())
 	c := New(m, n)
 	for i := range m {
 		for j := range n {
@@ -76,11 +76,11 @@ func TestGemm(t *testing.T) {
 		for range 150 {
 			shapes = append(shapes, [3]int{sizes[rng.IntN(len(sizes))], sizes[rng.IntN(len(sizes))], sizes[rng.IntN(len(sizes))]})
 		}
-		for _, shape := range shapes {
-			m, n, k := shape[0], shape[1], shape[2]
+		for _, size := range shapes {
+			m, n, k := size[0], size[1], size[2]
 			opA, opB, beta := Op(rng.IntN(2) == 0), Op(rng.IntN(2) == 0), []float64{0, 1, -0.5}[rng.IntN(3)]
-			ar, ac := opA.shape(Matrix{Rows: m, Cols: k})
-			br, bc := opB.shape(Matrix{Rows: k, Cols: n})
+			ar, ac := shape(opA, Matrix{Rows: m, Cols: k}.dense())
+			br, bc := shape(opB, Matrix{Rows: k, Cols: n}.dense())
 			a, b, frame := random(rng, ar, ac), random(rng, br, bc), random(rng, m+2, n+2)
 			if rng.IntN(2) == 0 {
 				b = b.Clone() // without gaps, a narrow b is read in place
@@ -93,7 +93,7 @@ func TestGemm(t *testing.T) {
 				}
 			}
 			Gemm(opA, opB, 2, a, b, beta, c)
-			assertClose(t, fmt.Sprint(shape, opA, opB, beta), frame, want, 1e-11)
+			assertClose(t, fmt.Sprint(size, opA, opB, beta), frame, want, 1e-11)
 		}
 	})
 }
@@ -189,5 +189,93 @@ func TestBadMatricesAreNamed(t *testing.T) {
 		if err := m.Check(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
+	}
+}
+
+func rounded(m Matrix) Dense[float32] {
+	single := new(Dense[float32]).Reuse(m.Rows, m.Cols)
+	for i := range m.Rows {
+		Narrow(single.Row(i), m.Row(i), 0)
+	}
+	return single
+}
+
+func TestBatchProductsInBothPrecisions(t *testing.T) {
+	eachDispatch(t, func(t *testing.T, rng *rand.Rand) {
+		for _, vectors := range []int{1, 2, 3, 5, 17, 50} {
+			for _, op := range []Op{Plain, Transpose} {
+				a := random(rng, 1+rng.IntN(40), 1+rng.IntN(150))
+				k, n := shape(op, a.dense())
+				x, y := random(rng, vectors, k), random(rng, vectors, n)
+				MulBatch(On{}, y, x, op, a.dense())
+				assertClose(t, "double", y, naive(Plain, op, x, a), 1e-12)
+				MulBatch(On{}, y, x, op, rounded(a))
+				assertClose(t, "single", y, naive(Plain, op, x, a), 1e-4)
+			}
+		}
+	})
+}
+
+func TestASymmetricMatrixChangesPrecision(t *testing.T) {
+	eachDispatch(t, func(t *testing.T, rng *rand.Rand) {
+		for _, n := range []int{1, 30, 131} {
+			root, a, s := random(rng, n, 3), New(n, n), NewSymmetric(n)
+			Narrow(a.Data, a.Data, -5)
+			AddGram(Plain, root, a)
+			set := func(block Matrix, i, j int) { block.copyFrom(a.View(i, j, block.Rows, block.Cols)) }
+			for _, vectors := range []int{1, 4, 5, 50} {
+				x, y := random(rng, vectors, n), random(rng, vectors, n)
+				s.FillRounded(5, func(block Dense[float32], i, j int) {
+					for r := range block.Rows {
+						Narrow(block.Row(r), a.Row(i + r)[j:], 0)
+					}
+				})
+				s.Mul(y, x)
+				assertClose(t, "rounded", y, naive(Plain, Plain, x, a), 1e-4)
+				assertClose(t, "its copy", s.Dense(), a, 1e-5)
+				s.Fill(set)
+				s.Mul(y, x)
+				assertClose(t, "exact again", y, naive(Plain, Plain, x, a), 1e-8)
+			}
+		}
+	})
+}
+
+func TestInvert(t *testing.T) {
+	rng := rand.New(rand.NewPCG(2, 2))
+	for _, n := range []int{1, 72, 150} {
+		a, identity, inverse := New(n, n), New(n, n), random(rng, n, n)
+		a.setIdentity()
+		identity.setIdentity()
+		AddGram(Plain, random(rng, n, 9), a)
+		r := a.Clone()
+		if err := Cholesky(r); err != nil {
+			t.Fatal(err)
+		}
+		On{}.Invert(inverse, r, random(rng, n, n))
+		assertClose(t, "A·A⁻¹", naive(Plain, Plain, a, inverse), identity, 1e-11)
+	}
+}
+
+func TestTallProducts(t *testing.T) {
+	eachDispatch(t, func(t *testing.T, rng *rand.Rand) {
+		checkTall[float64](t, rng, 1e-11)
+		checkTall[float32](t, rng, 2e-4)
+	})
+}
+
+func checkTall[T Float](t *testing.T, rng *rand.Rand, tol float64) {
+	var tall Tall[T]
+	for _, size := range [][3]int{{500, 53, 11}, {1, 1, 1}, {97, 0, 3}, {200, 16, 2}} {
+		f, means := random(rng, size[1], size[0]), random(rng, 1, size[1]).Clone().Data
+		tall.SetCentred(On{}, f, means)
+		for r, mean := range means {
+			Narrow(f.Row(r), f.Row(r), mean)
+		}
+		long, short := random(rng, size[2], size[0]), random(rng, size[2], size[1])
+		tall.Mul(On{}, short, long, Plain)
+		assertClose(t, "reduced", short, naive(Plain, Transpose, long, f), tol)
+		tall.Mul(On{}, long, short, Transpose)
+		assertClose(t, "expanded", long, naive(Plain, Plain, short, f), 10*tol)
 	}
 }

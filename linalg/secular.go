@@ -3,6 +3,7 @@ package linalg
 import (
 	"context"
 	"math"
+	"slices"
 	"sync/atomic"
 
 	"github.com/kere-go/kere/linalg/internal/simd"
@@ -18,7 +19,8 @@ type secular struct{ poles, weights []float64 }
 func (eq secular) eigen(ctx context.Context, v Matrix, slot []int) ([]float64, error) {
 	k := len(eq.poles)
 	roots, exact := make([]float64, k), make([]float64, k)
-	const batch = 32
+	const batch = 64
+	ones := slices.Repeat([]float64{1}, k)
 	inBatches := func(body func(lo, hi int)) {
 		work.TeamOf(ctx).For(ceilDiv(k, batch), func(b int) {
 			if ctx.Err() == nil {
@@ -30,7 +32,7 @@ func (eq secular) eigen(ctx context.Context, v Matrix, slot []int) ([]float64, e
 	inBatches(func(lo, hi int) {
 		for i := lo; i < hi; i++ {
 			var ok bool
-			if roots[i], ok = eq.root(i, v.Row(i)); !ok {
+			if roots[i], ok = eq.root(i, v.Row(i), ones); !ok {
 				failed.Store(true)
 			}
 		}
@@ -46,10 +48,10 @@ func (eq secular) eigen(ctx context.Context, v Matrix, slot []int) ([]float64, e
 			squares[j] = -v.At(lo+j, lo+j)
 		}
 		for i, pole := range eq.poles {
-			for j, distance := range v.Row(i)[lo:hi] {
-				if lo+j != i {
-					squares[j] *= distance / (poles[j] - pole)
-				}
+			own := min(max(i-lo, 0), hi-lo-1)
+			kept := squares[own]
+			if simd.Quotients(squares, squares, v.Row(i)[lo:], poles, pole); lo+own == i {
+				squares[own] = kept // a pole has no term of its own
 			}
 		}
 		for j, square := range squares {
@@ -60,9 +62,7 @@ func (eq secular) eigen(ctx context.Context, v Matrix, slot []int) ([]float64, e
 		vector := make([]float64, k)
 		for i := lo; i < hi; i++ {
 			row := v.Row(i)
-			for j, distance := range row {
-				vector[j] = exact[j] / distance
-			}
+			simd.Quotients(vector, ones, exact, row, 0)
 			inverse := 1 / math.Sqrt(simd.Dot(vector, vector))
 			for j, x := range vector {
 				row[slot[j]] = x * inverse
@@ -72,21 +72,10 @@ func (eq secular) eigen(ctx context.Context, v Matrix, slot []int) ([]float64, e
 	return roots, ctx.Err()
 }
 
-// terms returns Σ w²/(p − λ) and its derivative, for λ = origin + offset.
-func terms(poles, weights []float64, origin, offset float64) (sum, slope float64) {
-	weights = weights[:len(poles)]
-	for j, p := range poles {
-		q := weights[j] / (p - origin - offset)
-		sum += weights[j] * q
-		slope += q * q
-	}
-	return sum, slope
-}
-
 // root finds the root above pole i, and writes pⱼ − λ to distances. It works with the
 // offset from the nearer pole, so that those distances keep their relative accuracy.
 // Each step solves a model with the two neighbouring poles, inside a shrinking bracket.
-func (eq secular) root(i int, distances []float64) (lambda float64, ok bool) {
+func (eq secular) root(i int, distances, ones []float64) (lambda float64, ok bool) {
 	p, w, k := eq.poles, eq.weights, len(eq.poles)
 	if k == 1 {
 		distances[0] = -w[0] * w[0]
@@ -101,8 +90,8 @@ func (eq secular) root(i int, distances []float64) (lambda float64, ok bool) {
 	}
 	offset := hi / 2
 	for step := 0; step < 200 && !ok; step++ {
-		below, belowSlope := terms(p[:split], w, origin, offset)
-		above, aboveSlope := terms(p[split:], w[split:], origin, offset)
+		below, belowSlope := simd.PoleSums(p[:split], w, origin, offset)
+		above, aboveSlope := simd.PoleSums(p[split:], w[split:], origin, offset)
 		f := 1 + below + above
 		if step == 0 && f < 0 && i < k-1 {
 			origin, offset, hi = p[i+1], -offset, 0
@@ -138,8 +127,8 @@ func (eq secular) root(i int, distances []float64) (lambda float64, ok bool) {
 		}
 		offset = next
 	}
-	for j, pole := range p {
-		distances[j] = pole - origin - offset
-	}
+	copy(distances, p)
+	simd.Axpy(distances, -origin, ones)
+	simd.Axpy(distances, -offset, ones)
 	return origin + offset, ok
 }

@@ -1,7 +1,11 @@
 package linalg
 
 import (
+	"slices"
+	"unsafe"
+
 	"github.com/kere-go/kere/linalg/internal/simd"
+	"github.com/kere-go/kere/linalg/work"
 )
 
 // A Symmetric matrix holds its upper triangle in cache-sized square tiles: about half
@@ -10,49 +14,50 @@ import (
 type Symmetric struct {
 	on             On
 	n, size, count int // order, tile edge, tiles along a side
-	data           []float64
-	rounds         [][]tileIndex
-	products       freeList[symmetricProduct]
+	// A chunk holds one tile, or two if they are rounded to single precision.
+	chunks  [][]float64
+	rounded bool
+	ones    []float64
+	shift   float64 // what was taken off the rounded values
+
+	doubles work.FreeList[symmetricProduct[float64]]
+	singles work.FreeList[symmetricProduct[float32]]
 }
 
-// A symmetricProduct is one call of Mul.
-type symmetricProduct struct {
-	*Symmetric
-	x, y                Matrix
-	packed, sums        []float64
-	round, tasks        int
-	pack, apply, unpack func(int)
-}
-
-// With no more vectors than this, a product takes them one at a time.
-const fewVectors = 2
-
-type tileIndex struct{ i, j int }
+// A tile of this edge is read twice from the second-level cache.
+const largestTile = 192
 
 // NewSymmetric returns an n×n matrix of zeros.
 func NewSymmetric(n int) *Symmetric { return On{}.NewSymmetric(n) }
 
 // NewSymmetric is the function of that name, for a matrix whose methods run on the team.
 func (on On) NewSymmetric(n int) *Symmetric {
-	s := &Symmetric{on: on, n: n, size: 24}
+	// Whole register tiles cover a tile, along its rows and in groups along its columns.
+	s := &Symmetric{on: on, n: n, ones: slices.Repeat([]float64{1}, n), size: simd.Of[float32]().TileRows * 4}
 	if n > 0 {
 		// A multiple of four tiles a side keeps two threads evenly loaded.
-		s.size = roundUp(ceilDiv(n, roundUp(ceilDiv(n, 192), 4)), 24)
+		s.size = roundUp(ceilDiv(n, roundUp(ceilDiv(n, largestTile), 4)), s.size)
 		s.count = ceilDiv(n, s.size)
 	}
-	s.data = allocate(s.count * (s.count + 1) / 2 * s.size * s.size)
-	// Tile (i, j) adds to bands i and j. Tiles with the same i + j mod count share no
-	// band, so each such round runs in parallel, and every band is summed in one order.
-	s.rounds = make([][]tileIndex, s.count)
-	for i := range s.count {
-		for j := i + 1; j < s.count; j++ {
-			s.rounds[(i+j)%s.count] = append(s.rounds[(i+j)%s.count], tileIndex{i, j})
-		}
-	}
-	for i := range s.count { // last, because they are half the work
-		s.rounds[2*i%s.count] = append(s.rounds[2*i%s.count], tileIndex{i, i})
-	}
+	s.setPrecision(true)
 	return s
+}
+
+// setPrecision leaves zeros if it changes the precision.
+func (s *Symmetric) setPrecision(rounded bool) {
+	if rounded == s.rounded {
+		return
+	}
+	old, need := len(s.chunks), s.count*(s.count+1)/2
+	if s.rounded, s.shift = rounded, 0; rounded {
+		need = ceilDiv(need, 2)
+	}
+	s.chunks = append(s.chunks, make([][]float64, max(need-old, 0))...)
+	s.on.For(need, func(c int) {
+		if clear(s.chunks[c]); c >= old {
+			s.chunks[c] = allocate[float64](s.size * s.size)
+		}
+	})
 }
 
 // Size returns the number of rows.
@@ -60,18 +65,39 @@ func (s *Symmetric) Size() int { return s.n }
 
 func (s *Symmetric) extent(band int) int { return min(s.size, s.n-band*s.size) }
 
-// tile returns tile (i, j), i ≤ j. Past the matrix's edge, its storage holds zeros.
-func (s *Symmetric) tile(i, j int) Matrix {
-	area := s.size * s.size
-	return Matrix{s.extent(i), s.extent(j), s.size, s.data[(j*(j+1)/2+i)*area:][:area]}
+// tileOf returns tile (i, j), i ≤ j. Past the matrix's edge, its storage holds zeros.
+func tileOf[T Float](s *Symmetric, i, j int) Dense[T] {
+	area, index, perChunk := s.size*s.size, i*s.count-i*(i+1)/2+j, 8/int(unsafe.Sizeof(T(0)))
+	values := unsafe.Slice((*T)(unsafe.Pointer(&s.chunks[index/perChunk][0])), perChunk*area)
+	return Dense[T]{s.extent(i), s.extent(j), s.size, values[index%perChunk*area:][:area]}
+}
+
+func (s *Symmetric) eachTile(visit func(i, j int)) {
+	s.on.For(s.count*s.count, func(t int) {
+		if i, j := t%s.count, t/s.count; i <= j {
+			visit(i, j)
+		}
+	})
 }
 
 // Fill calls set, concurrently, for blocks that cover the upper triangle. (i, j) is a
 // block's first element. Where i = j, set must fill the whole block.
 func (s *Symmetric) Fill(set func(block Matrix, i, j int)) {
-	s.on.For(s.count*s.count, func(t int) {
-		if i, j := t%s.count, t/s.count; i <= j {
-			set(s.tile(i, j), i*s.size, j*s.size)
+	s.setPrecision(false)
+	s.eachTile(func(i, j int) { set(Matrix(tileOf[float64](s, i, j)), i*s.size, j*s.size) })
+}
+
+// FillRounded is Fill in single precision and half the memory. It stores each value less the
+// shift, which should be near their mean: products then lose fewer digits.
+func (s *Symmetric) FillRounded(shift float64, set func(block Dense[float32], i, j int)) {
+	s.setPrecision(true)
+	ones := slices.Repeat([]float32{1}, s.size)
+	s.shift = float64(float32(shift))
+	s.eachTile(func(i, j int) {
+		tile := tileOf[float32](s, i, j)
+		set(tile, i*s.size, j*s.size)
+		for r := range tile.Rows {
+			simd.Axpy(tile.Row(r), float32(-shift), ones)
 		}
 	})
 }
@@ -79,7 +105,17 @@ func (s *Symmetric) Fill(set func(block Matrix, i, j int)) {
 // Dense returns a copy as a Matrix.
 func (s *Symmetric) Dense() Matrix {
 	m := New(s.n, s.n)
-	s.Fill(func(block Matrix, i, j int) { m.View(i, j, block.Rows, block.Cols).copyFrom(block) })
+	s.eachTile(func(i, j int) {
+		for r := range s.extent(i) {
+			row := m.Row(i*s.size + r)[j*s.size:][:s.extent(j)]
+			if !s.rounded {
+				copy(row, tileOf[float64](s, i, j).Row(r))
+				continue
+			}
+			simd.Widen(row, tileOf[float32](s, i, j).Row(r))
+			simd.Narrow(row, row, -s.shift)
+		}
+	})
 	m.mirrorUpper()
 	return m
 }
@@ -90,89 +126,15 @@ func (s *Symmetric) Mul(y, x Matrix) {
 	if x.Cols != s.n || y.Cols != s.n || x.Rows != y.Rows {
 		panic("linalg: mismatched shapes in a symmetric product")
 	}
-	p := s.products.get()
-	defer s.products.put(p)
-	if p.Symmetric == nil {
-		p.Symmetric, p.pack, p.apply, p.unpack = s, p.packBand, p.applyShare, p.unpackBand
+	if x.Rows == 0 {
+		return
 	}
-	p.run(y, x)
-}
-
-func (s *symmetricProduct) run(y, x Matrix) {
-	s.x, s.y = x, y
-	if x.Rows <= fewVectors {
-		scaleRows(y, 0)
-	} else {
-		grow(&s.packed, s.count*s.size*s.width())
-		grow(&s.sums, s.count*s.size*s.width())
-		s.on.For(s.count, s.pack)
+	if !s.rounded {
+		mulSymmetric(s, &s.doubles, y, x)
+		return
 	}
-	threads := s.on.Threads()
-	for s.round = range s.rounds {
-		s.tasks = min(threads, len(s.rounds[s.round]))
-		s.on.For(s.tasks, s.apply)
-	}
-	if x.Rows > fewVectors {
-		s.on.For(s.count, s.unpack)
-	}
-	s.x, s.y = Matrix{}, Matrix{}
-}
-
-// width is the number of vectors in the product, rounded up to whole SIMD registers.
-func (s *symmetricProduct) width() int { return roundUp(s.x.Rows, simd.Active.Lanes) }
-
-func (s *symmetricProduct) band(buffer []float64, i int) Matrix {
-	w := s.width()
-	return Matrix{roundUp(s.extent(i), simd.Active.TileRows), w, w, buffer[i*s.size*w:][:s.size*w]}
-}
-
-func (s *symmetricProduct) packBand(i int) {
-	packPanel(s.band(s.packed, i).Data, Transpose, s.x.View(0, i*s.size, s.x.Rows, s.extent(i)))
-	clear(s.band(s.sums, i).Data)
-}
-
-func (s *symmetricProduct) unpackBand(i int) {
-	s.y.View(0, i*s.size, s.y.Rows, s.extent(i)).transposeFrom(s.band(s.sums, i).View(0, 0, s.extent(i), s.y.Rows))
-}
-
-// applyShare does one task's tiles of a round. Fixed shares let it prefetch its next
-// tile, without which a product with few vectors mostly waits for memory.
-func (s *symmetricProduct) applyShare(task int) {
-	w := packers.get()
-	defer packers.put(w)
-	tiles, following := s.rounds[s.round], s.rounds[(s.round+1)%s.count]
-	for t := task; t < len(tiles); t += s.tasks {
-		i, j := tiles[t].i, tiles[t].j
-		if s.x.Rows <= fewVectors {
-			s.applyToFew(i, j)
-			continue
-		}
-		next := following[task%len(following)]
-		if t+s.tasks < len(tiles) {
-			next = tiles[t+s.tasks]
-		}
-		w.ahead = s.tile(next.i, next.j).Data
-		w.pace = ceilDiv(simd.Active.TileRows, 2*ceilDiv(s.width(), simd.Active.TileCols))
-		w.timesPanel(Plain, 1, s.tile(i, j), s.band(s.packed, j).Data, 1, s.band(s.sums, i), noDiagonal)
-		if i != j {
-			w.timesPanel(Transpose, 1, s.tile(i, j), s.band(s.packed, i).Data, 1, s.band(s.sums, j), noDiagonal)
-		}
-	}
-	w.ahead = nil
-}
-
-func (s *symmetricProduct) applyToFew(i, j int) {
-	const strip = 16 // rows, which stay in the first-level cache for the next vector
-	tile := s.tile(i, j)
-	for r := 0; r < tile.Rows; r += strip {
-		part := tile.View(r, 0, min(strip, tile.Rows-r), tile.Cols)
-		for v := range s.x.Rows {
-			x, y := s.x.Row(v), s.y.Row(v)
-			if i == j {
-				addDots(y[i*s.size+r:], 1, part, x[j*s.size:][:tile.Cols])
-			} else {
-				bothWays(part, x[i*s.size+r:], y[i*s.size+r:], x[j*s.size:][:tile.Cols], y[j*s.size:][:tile.Cols])
-			}
-		}
+	mulSymmetric(s, &s.singles, y, x)
+	for i := range x.Rows {
+		simd.Axpy(y.Row(i), s.shift*simd.Dot(x.Row(i), s.ones), s.ones)
 	}
 }

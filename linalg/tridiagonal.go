@@ -16,6 +16,26 @@ type reduction struct {
 
 const reductionBlock = 24
 
+// Tridiagonal returns the diagonal and the off-diagonal of a tridiagonal T, and an orthogonal
+// Q, for which A = Qᵀ·T·Q. Where only systems in A + λI are to be solved, that serves as well
+// as Eigen, at under half the cost. It uses the upper triangle of a, and overwrites a with Q.
+func Tridiagonal(ctx context.Context, a Matrix) (diagonal, offDiagonal []float64, err error) {
+	if a.Rows != a.Cols {
+		panic("linalg: the matrix is not square")
+	}
+	scaled, giveBack := borrow(a.Rows)
+	defer giveBack()
+	exponent := normalise(onTeamOf(ctx), scaled, a)
+	t, err := tridiagonalise(ctx, scaled)
+	if err != nil {
+		return nil, nil, err
+	}
+	scale(t.diagonal, math.Ldexp(1, exponent))
+	scale(t.offDiagonal, math.Ldexp(1, exponent))
+	a.setIdentity()
+	return t.diagonal, t.offDiagonal, t.backTransform(ctx, a, true)
+}
+
 // tridiagonalise overwrites a, of which it uses the upper triangle. Within a block the
 // trailing matrix is left as it was, and its pending update A − VᵀW − WᵀV is applied
 // as one product.
@@ -30,9 +50,11 @@ func tridiagonalise(ctx context.Context, a Matrix) (reduction, error) {
 			return t, err
 		}
 		end := min(start+reductionBlock, n)
+		halveDiagonal(a, start)
 		for i := start; i < end; i++ {
 			done, row := 2*(i-start), a.Row(i)
-			addRows(row[i:], -1, pairs.View(0, i, done, n-i), swapped.Data[i:], swapped.Stride)
+			row[i] *= 2
+			addRows(row[i:], -1, pairs.View(0, i, done, n-i).dense(), swapped.Data[i:], swapped.Stride)
 			t.diagonal[i] = row[i]
 			if i == n-1 {
 				break
@@ -49,13 +71,22 @@ func tridiagonalise(ctx context.Context, a Matrix) (reduction, error) {
 			copy(swapped.Row(done)[from:], w)
 			copy(swapped.Row(done + 1)[from:], v)
 		}
+		for i := end; i < n; i++ {
+			a.Row(i)[i] *= 2
+		}
 		rest, rank := n-end, 2*(end-start)
-		symv.multiply(product{
-			opA: Transpose, alpha: -1, beta: 1, upper: true,
-			a: pairs.View(0, end, rank, rest), b: swapped.View(0, end, rank, rest), c: a.View(end, end, rest, rest),
-		})
+		symv.gemmUpper(Transpose, Plain, -1, pairs.View(0, end, rank, rest), swapped.View(0, end, rank, rest), 1, a.View(end, end, rest, rest))
 	}
 	return t, nil
+}
+
+// halveDiagonal makes each band of eight rows, from a row on, a rectangle that with its mirror
+// image adds up to its share of the matrix. Products then need no code for the triangles.
+func halveDiagonal(a Matrix, from int) {
+	for i := from; i < a.Rows; i++ {
+		clear(a.Row(i)[i&^7 : i])
+		a.Row(i)[i] /= 2
+	}
 }
 
 // householder overwrites x with v, v[0] = 1, so that (I − τvvᵀ)x = βe₀.
@@ -91,7 +122,8 @@ func newSymmetricTimesVector(on On, n int) *symmetricTimesVector {
 }
 
 func symvParts(size int) int {
-	if size < 200 {
+	const smallest = 360 // below this, threads lose more by meeting at each column than they gain
+	if size < smallest {
 		return 1
 	}
 	return min(2*(1+size/1024), 16)
@@ -133,76 +165,9 @@ func (s *symmetricTimesVector) part(part int) {
 			b = bands - 1 - b
 		}
 		if band := from/8 + b; band%s.parts == part {
-			symmetricBand(a, max(8*band, s.first), min(8*band+8, n), x, y)
+			lo, hi := max(8*band, s.first), min(8*band+8, n)
+			bothWays(a.View(lo, 8*band, hi-lo, n-8*band).dense(), x[lo:hi], y[lo:hi], x[8*band:], y[8*band:])
 		}
 	}
 	clear(y[from:s.first])
-}
-
-// symmetricBand adds to y the share of rows lo to hi, and of their mirror image.
-func symmetricBand(a Matrix, lo, hi int, x, y []float64) {
-	for i := lo; i < hi; i++ {
-		row, xi := a.Row(i)[i:hi], x[i]
-		xs, ys := x[i:hi], y[i:hi]
-		sum := row[0] * xi
-		for j := 1; j < len(row); j++ {
-			sum += row[j] * xs[j]
-			ys[j] += row[j] * xi
-		}
-		ys[0] += sum
-	}
-	bothWays(a.View(lo, hi, hi-lo, a.Cols-hi), x[lo:hi], y[lo:hi], x[hi:], y[hi:])
-}
-
-// bothWays adds a·xCols to yRows and aᵀ·xRows to yCols, in one pass over a.
-func bothWays(a Matrix, xRows, yRows, xCols, yCols []float64) {
-	if a.Cols == 0 {
-		return
-	}
-	i := 0
-	for ; i+4 <= a.Rows; i += 4 {
-		x, y := xRows[i:i+4], yRows[i:i+4]
-		s0, s1, s2, s3 := simd.Symv4(a.Data[i*a.Stride:], a.Stride, xCols, yCols, x[0], x[1], x[2], x[3])
-		y[0], y[1], y[2], y[3] = y[0]+s0, y[1]+s1, y[2]+s2, y[3]+s3
-	}
-	for ; i < a.Rows; i++ {
-		yRows[i] += simd.Dot(xCols, a.Row(i))
-		simd.Axpy(yCols, xRows[i], a.Row(i))
-	}
-}
-
-// backTransform turns rows z that are eigenvectors of T into those of A: z ← z·Qᵀ.
-// A block of reflectors is I − VᵀSV, where S⁻¹ is the strict upper triangle of VVᵀ
-// plus diag(1/τ).
-func (t reduction) backTransform(ctx context.Context, z Matrix) error {
-	n, on := z.Cols, onTeamOf(ctx)
-	block := min(max(n/192*24, 24), 96)
-	inverse, sv, zv := New(block, block), padded(block, n), New(n, block)
-	for start := (n - 2) / block * block; start >= 0 && n > 2; start -= block {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		size, width := min(block, n-1-start), n-start
-		v := t.reflectors.View(start, start, size, width)
-		inverse, sv, zv := inverse.View(0, 0, size, size), sv.View(0, 0, size, width), zv.View(0, 0, n, size)
-		for i := range size {
-			clear(v.Row(i)[:i+1])
-			if t.tau[start+i] == 0 { // the identity
-				clear(v.Row(i))
-			}
-		}
-		on.multiply(product{opB: Transpose, alpha: 1, a: v, b: v, c: inverse, upper: true})
-		for i := range size {
-			inverse.Set(i, i, 1)
-			if tau := t.tau[start+i]; tau != 0 {
-				inverse.Set(i, i, 1/tau)
-			}
-		}
-		sv.copyFrom(v)
-		on.solveTriangular(Transpose, inverse, sv)
-		tail := z.View(0, start, n, width)
-		on.Gemm(Plain, Transpose, 1, tail, v, 0, zv)
-		on.Gemm(Plain, Plain, -1, zv, sv, 1, tail)
-	}
-	return nil
 }

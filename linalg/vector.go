@@ -32,20 +32,32 @@ func ExpAbove(dst, src []float64, floor float64) {
 	simd.Exp(dst, src, floor)
 }
 
+// Sides are a factor for positive values and one for negative values, told by the sign bit.
+type Sides [2]float64
+
+// Mul sets dst[i] = scale[i]·x[i] times the factor for sign[i]. dst may be any of the others.
+func (s Sides) Mul(dst, scale, sign, x []float64) { simd.Sided(dst, scale, sign, x, s[0], s[1]) }
+
+// Along returns half the first two derivatives in t of Σ scale·k·(x + t·d)², where k is the
+// factor for x + t·d.
+func (s Sides) Along(scale, x, d []float64, t float64) (first, second float64) {
+	return simd.SidedSums(scale, x, d, t, s[0], s[1])
+}
+
 func sameLength(x, y []float64) {
 	if len(x) != len(y) {
 		panic("linalg: vectors differ in length")
 	}
 }
 
-func scale(x []float64, by float64) {
+func scale[T Float](x []T, by T) {
 	for i := range x {
 		x[i] *= by
 	}
 }
 
 // addRows adds alpha·Σ x[i·inc]·(row i of a) to y.
-func addRows(y []float64, alpha float64, a Matrix, x []float64, inc int) {
+func addRows[T Float](y []T, alpha T, a Dense[T], x []T, inc int) {
 	if len(y) == 0 {
 		return
 	}
@@ -59,7 +71,7 @@ func addRows(y []float64, alpha float64, a Matrix, x []float64, inc int) {
 }
 
 // addDots adds alpha·⟨row i of a, x⟩ to y[i].
-func addDots(y []float64, alpha float64, a Matrix, x []float64) {
+func addDots[T Float](y []T, alpha T, a Dense[T], x []T) {
 	if len(x) == 0 {
 		return
 	}
@@ -73,5 +85,22 @@ func addDots(y []float64, alpha float64, a Matrix, x []float64) {
 	}
 	for ; i < a.Rows; i++ {
 		y[i] += alpha * simd.Dot(x, a.Row(i))
+	}
+}
+
+// bothWays adds a·xCols to yRows and aᵀ·xRows to yCols, in one pass over a.
+func bothWays[T Float](a Dense[T], xRows, yRows, xCols, yCols []T) {
+	if a.Cols == 0 {
+		return
+	}
+	i := 0
+	for ; i+4 <= a.Rows; i += 4 {
+		x, y := xRows[i:i+4], yRows[i:i+4]
+		s0, s1, s2, s3 := simd.Symv4(a.Data[i*a.Stride:], a.Stride, xCols, yCols, x[0], x[1], x[2], x[3])
+		y[0], y[1], y[2], y[3] = y[0]+s0, y[1]+s1, y[2]+s2, y[3]+s3
+	}
+	for ; i < a.Rows; i++ {
+		yRows[i] += simd.Dot(xCols, a.Row(i))
+		simd.Axpy(yCols, xRows[i], a.Row(i))
 	}
 }

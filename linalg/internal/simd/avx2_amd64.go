@@ -5,16 +5,28 @@
 package simd
 
 //go:noescape
-func tile4AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func tile4AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
-func pair4AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func tile8AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
-func tile8AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func pair4AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
-func pair8AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func pair8AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupTile4AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupTile8AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupPair4AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupPair8AVX2(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
 func dotAVX2(x []float64, y []float64) (sum float64)
@@ -35,13 +47,147 @@ func symv4AVX2(a []float64, lda int, x []float64, y []float64, c0 float64, c1 fl
 func copyRowsAVX2(dst []float64, ldd int, src []float64, lds int, rows int, cols int)
 
 //go:noescape
+func transpose4AVX2(dst []float64, ldd int, src []float64, lds int, n int)
+
+//go:noescape
+func excessAVX2(x []float64, bar float64) (sum float64)
+
+//go:noescape
+func mixGroupsAVX2(dst []float64, ldd int, src []float64, lds int, rows int, cols int, mix []float64)
+
+//go:noescape
+func expAVX2(dst []float64, src []float64, floor float64, table []float64)
+
+//go:noescape
+func maternAVX2(dst []float64, src []float64, floor float64, table []float64, c0 float64, c1 float64, c2 float64)
+
+//go:noescape
 func rotateAVX2(x []float64, y []float64, c float64, s float64)
 
 //go:noescape
 func sweepAVX2(z []float64, cs []float64)
 
 //go:noescape
-func expAVX2(dst []float64, src []float64, floor float64, table []float64)
+func narrowAVX2(dst []float32, src []float64, shift float64)
 
 //go:noescape
-func transpose4AVX2(dst []float64, ldd int, src []float64, lds int, n int)
+func widenAVX2(dst []float64, src []float32)
+
+//go:noescape
+func sidedAVX2(dst []float64, scale []float64, sign []float64, x []float64, positive float64, negative float64)
+
+//go:noescape
+func sidedSumsAVX2(scale []float64, x []float64, d []float64, t float64, positive float64, negative float64) (first, second float64)
+
+//go:noescape
+func poleSumsAVX2(poles []float64, weights []float64, origin float64, offset float64) (sum, slope float64)
+
+//go:noescape
+func quotientsAVX2(dst []float64, a []float64, b []float64, poles []float64, origin float64)
+
+//go:noescape
+func tile8SingleAVX2(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func tile16SingleAVX2(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func pair8SingleAVX2(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func pair16SingleAVX2(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupTile8SingleAVX2(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupTile16SingleAVX2(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupPair8SingleAVX2(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupPair16SingleAVX2(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func dotSingleAVX2(x []float32, y []float32) (sum float32)
+
+//go:noescape
+func axpySingleAVX2(y []float32, a float32, x []float32)
+
+//go:noescape
+func dot4SingleAVX2(a []float32, lda int, x []float32) (s0, s1, s2, s3 float32)
+
+//go:noescape
+func axpy4SingleAVX2(a []float32, lda int, y []float32, c0 float32, c1 float32, c2 float32, c3 float32)
+
+//go:noescape
+func symv4SingleAVX2(a []float32, lda int, x []float32, y []float32, c0 float32, c1 float32, c2 float32, c3 float32) (s0, s1, s2, s3 float32)
+
+//go:noescape
+func copyRowsSingleAVX2(dst []float32, ldd int, src []float32, lds int, rows int, cols int)
+
+//go:noescape
+func transpose4SingleAVX2(dst []float32, ldd int, src []float32, lds int, n int)
+
+//go:noescape
+func excessSingleAVX2(x []float32, bar float32) (sum float32)
+
+//go:noescape
+func mixGroupsSingleAVX2(dst []float32, ldd int, src []float32, lds int, rows int, cols int, mix []float32)
+
+//go:noescape
+func expSingleAVX2(dst []float32, src []float32, floor float32, table []float32)
+
+//go:noescape
+func maternSingleAVX2(dst []float32, src []float32, floor float32, table []float32, c0 float32, c1 float32, c2 float32)
+
+var avx2 = Set{
+	Name: "avx2",
+	Kernels: Kernels[float64]{
+		TileRows: 6, TileCols: 8, Lanes: 4, Group: 2,
+		tiles:      []tileFunc[float64]{tile4AVX2, tile8AVX2},
+		pairs:      []tileFunc[float64]{pair4AVX2, pair8AVX2},
+		groupTiles: []tileFunc[float64]{groupTile4AVX2, groupTile8AVX2},
+		groupPairs: []tileFunc[float64]{groupPair4AVX2, groupPair8AVX2},
+		dot:        dotAVX2,
+		axpy:       axpyAVX2,
+		dot4:       dot4AVX2,
+		axpy4:      axpy4AVX2,
+		symv4:      symv4AVX2,
+		copyRows:   copyRowsAVX2,
+		transpose4: transpose4AVX2,
+		excess:     excessAVX2,
+		mixGroups:  mixGroupsAVX2,
+		exp:        expAVX2,
+		matern:     maternAVX2,
+		expTable:   expTable64[:],
+	},
+	rotate:    rotateAVX2,
+	sweep:     sweepAVX2,
+	narrow:    narrowAVX2,
+	widen:     widenAVX2,
+	sided:     sidedAVX2,
+	sidedSums: sidedSumsAVX2,
+	poleSums:  poleSumsAVX2,
+	quotients: quotientsAVX2,
+	single: Kernels[float32]{
+		TileRows: 6, TileCols: 16, Lanes: 8, Group: 4,
+		tiles:      []tileFunc[float32]{tile8SingleAVX2, tile16SingleAVX2},
+		pairs:      []tileFunc[float32]{pair8SingleAVX2, pair16SingleAVX2},
+		groupTiles: []tileFunc[float32]{groupTile8SingleAVX2, groupTile16SingleAVX2},
+		groupPairs: []tileFunc[float32]{groupPair8SingleAVX2, groupPair16SingleAVX2},
+		dot:        dotSingleAVX2,
+		axpy:       axpySingleAVX2,
+		dot4:       dot4SingleAVX2,
+		axpy4:      axpy4SingleAVX2,
+		symv4:      symv4SingleAVX2,
+		copyRows:   copyRowsSingleAVX2,
+		transpose4: transpose4SingleAVX2,
+		excess:     excessSingleAVX2,
+		mixGroups:  mixGroupsSingleAVX2,
+		exp:        expSingleAVX2,
+		matern:     maternSingleAVX2,
+		expTable:   expTable32[:],
+	},
+}

@@ -5,22 +5,40 @@
 package simd
 
 //go:noescape
-func tile8AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func tile8AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
-func pair8AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func tile16AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
-func tile16AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func tile24AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
-func pair16AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func pair8AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
-func tile24AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func pair16AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
-func pair24AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func pair24AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupTile8AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupTile16AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupTile24AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupPair8AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupPair16AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupPair24AVX512(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
 func dotAVX512(x []float64, y []float64) (sum float64)
@@ -41,10 +59,159 @@ func symv4AVX512(a []float64, lda int, x []float64, y []float64, c0 float64, c1 
 func copyRowsAVX512(dst []float64, ldd int, src []float64, lds int, rows int, cols int)
 
 //go:noescape
+func transpose4AVX512(dst []float64, ldd int, src []float64, lds int, n int)
+
+//go:noescape
+func excessAVX512(x []float64, bar float64) (sum float64)
+
+//go:noescape
+func mixGroupsAVX512(dst []float64, ldd int, src []float64, lds int, rows int, cols int, mix []float64)
+
+//go:noescape
+func expAVX512(dst []float64, src []float64, floor float64, table []float64)
+
+//go:noescape
+func maternAVX512(dst []float64, src []float64, floor float64, table []float64, c0 float64, c1 float64, c2 float64)
+
+//go:noescape
 func rotateAVX512(x []float64, y []float64, c float64, s float64)
 
 //go:noescape
 func sweepAVX512(z []float64, cs []float64)
 
 //go:noescape
-func expAVX512(dst []float64, src []float64, floor float64, table []float64)
+func narrowAVX512(dst []float32, src []float64, shift float64)
+
+//go:noescape
+func widenAVX512(dst []float64, src []float32)
+
+//go:noescape
+func sidedAVX512(dst []float64, scale []float64, sign []float64, x []float64, positive float64, negative float64)
+
+//go:noescape
+func sidedSumsAVX512(scale []float64, x []float64, d []float64, t float64, positive float64, negative float64) (first, second float64)
+
+//go:noescape
+func poleSumsAVX512(poles []float64, weights []float64, origin float64, offset float64) (sum, slope float64)
+
+//go:noescape
+func quotientsAVX512(dst []float64, a []float64, b []float64, poles []float64, origin float64)
+
+//go:noescape
+func tile16SingleAVX512(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func tile32SingleAVX512(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func tile48SingleAVX512(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func pair16SingleAVX512(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func pair32SingleAVX512(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func pair48SingleAVX512(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupTile16SingleAVX512(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupTile32SingleAVX512(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupTile48SingleAVX512(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupPair16SingleAVX512(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupPair32SingleAVX512(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupPair48SingleAVX512(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func dotSingleAVX512(x []float32, y []float32) (sum float32)
+
+//go:noescape
+func axpySingleAVX512(y []float32, a float32, x []float32)
+
+//go:noescape
+func dot4SingleAVX512(a []float32, lda int, x []float32) (s0, s1, s2, s3 float32)
+
+//go:noescape
+func axpy4SingleAVX512(a []float32, lda int, y []float32, c0 float32, c1 float32, c2 float32, c3 float32)
+
+//go:noescape
+func symv4SingleAVX512(a []float32, lda int, x []float32, y []float32, c0 float32, c1 float32, c2 float32, c3 float32) (s0, s1, s2, s3 float32)
+
+//go:noescape
+func copyRowsSingleAVX512(dst []float32, ldd int, src []float32, lds int, rows int, cols int)
+
+//go:noescape
+func transpose4SingleAVX512(dst []float32, ldd int, src []float32, lds int, n int)
+
+//go:noescape
+func excessSingleAVX512(x []float32, bar float32) (sum float32)
+
+//go:noescape
+func mixGroupsSingleAVX512(dst []float32, ldd int, src []float32, lds int, rows int, cols int, mix []float32)
+
+//go:noescape
+func expSingleAVX512(dst []float32, src []float32, floor float32, table []float32)
+
+//go:noescape
+func maternSingleAVX512(dst []float32, src []float32, floor float32, table []float32, c0 float32, c1 float32, c2 float32)
+
+var avx512 = Set{
+	Name: "avx512",
+	Kernels: Kernels[float64]{
+		TileRows: 8, TileCols: 24, Lanes: 8, Group: 2,
+		tiles:      []tileFunc[float64]{tile8AVX512, tile16AVX512, tile24AVX512},
+		pairs:      []tileFunc[float64]{pair8AVX512, pair16AVX512, pair24AVX512},
+		groupTiles: []tileFunc[float64]{groupTile8AVX512, groupTile16AVX512, groupTile24AVX512},
+		groupPairs: []tileFunc[float64]{groupPair8AVX512, groupPair16AVX512, groupPair24AVX512},
+		dot:        dotAVX512,
+		axpy:       axpyAVX512,
+		dot4:       dot4AVX512,
+		axpy4:      axpy4AVX512,
+		symv4:      symv4AVX512,
+		copyRows:   copyRowsAVX512,
+		transpose4: transpose4AVX512,
+		excess:     excessAVX512,
+		mixGroups:  mixGroupsAVX512,
+		exp:        expAVX512,
+		matern:     maternAVX512,
+		expTable:   expTable64[:],
+	},
+	rotate:    rotateAVX512,
+	sweep:     sweepAVX512,
+	narrow:    narrowAVX512,
+	widen:     widenAVX512,
+	sided:     sidedAVX512,
+	sidedSums: sidedSumsAVX512,
+	poleSums:  poleSumsAVX512,
+	quotients: quotientsAVX512,
+	single: Kernels[float32]{
+		TileRows: 8, TileCols: 48, Lanes: 16, Group: 4,
+		tiles:      []tileFunc[float32]{tile16SingleAVX512, tile32SingleAVX512, tile48SingleAVX512},
+		pairs:      []tileFunc[float32]{pair16SingleAVX512, pair32SingleAVX512, pair48SingleAVX512},
+		groupTiles: []tileFunc[float32]{groupTile16SingleAVX512, groupTile32SingleAVX512, groupTile48SingleAVX512},
+		groupPairs: []tileFunc[float32]{groupPair16SingleAVX512, groupPair32SingleAVX512, groupPair48SingleAVX512},
+		dot:        dotSingleAVX512,
+		axpy:       axpySingleAVX512,
+		dot4:       dot4SingleAVX512,
+		axpy4:      axpy4SingleAVX512,
+		symv4:      symv4SingleAVX512,
+		copyRows:   copyRowsSingleAVX512,
+		transpose4: transpose4SingleAVX512,
+		excess:     excessSingleAVX512,
+		mixGroups:  mixGroupsSingleAVX512,
+		exp:        expSingleAVX512,
+		matern:     maternSingleAVX512,
+		expTable:   expTable32[:],
+	},
+}

@@ -11,10 +11,10 @@ const (
 	ln2Low  = math.Ln2 - ln2High
 )
 
-// expTable is laid out as gen/routines.go expects. The polynomial, highest power
+// expTable64 is laid out as gen/exp.go expects. The polynomial, highest power
 // first, is 1 + r + r²q(r) with q interpolated at ten Chebyshev nodes; on
 // |r| ≤ ln(2)/2 it is within 2e-17 of exp(r).
-var expTable = [...]float64{
+var expTable64 = [...]float64{
 	expOverflow, math.Log2E, rounder, ln2High, ln2Low, 0.5, rounder + 1023,
 	2.5100411082014903e-08, 2.7620121717381933e-07, 2.7557268406190795e-06, 2.4801521225986432e-05,
 	0.00019841269863088255, 0.0013888888917258759, 0.008333333333330055, 0.04166666666662404,
@@ -48,5 +48,49 @@ func expGo(dst, src []float64, floor float64, table []float64) {
 		whole := int32(math.Float64bits(shifted))
 		half := whole >> 1
 		dst[i] = p * math.Float64frombits(uint64(half+1023)<<52) * math.Float64frombits(uint64(whole-half+1023)<<52)
+	}
+}
+
+// In single precision, exp stays within the normal numbers, and q has five nodes.
+const expSingleUnderflow, expSingleOverflow, singleRounder = -87, 88, 3 << 22
+
+var expTable32 = [...]float32{
+	expSingleOverflow, math.Log2E, singleRounder, 0x1.62e4p-1, math.Ln2 - 0x1.62e4p-1, 0.5, singleRounder + 127,
+	0.00139240175, 0.0083632316, 0.0416665785, 0.166665767, 0.5, 1, 1,
+}
+
+func expSingleGo(dst, src []float32, floor float32, table []float32) {
+	c := (*[12]float32)(table)
+	for i, x := range src[:len(dst)] {
+		if x < floor {
+			x = floor
+		}
+		if x > expSingleOverflow {
+			x = expSingleOverflow
+		}
+		shifted := x*math.Log2E + singleRounder
+		k := shifted - singleRounder
+		r := x - k*c[3] - k*c[4]
+		r2 := r * r
+		p := 1 + (r + r2*((c[7]*r2+c[9])*r2+c[11]+r*(c[8]*r2+c[10])))
+		dst[i] = p * math.Float32frombits((math.Float32bits(shifted)+127)<<23)
+	}
+}
+
+func maternGo[T Float](exp func(dst, src []T, floor T, table []T)) func(dst, src []T, floor T, table []T, c0, c1, c2 T) {
+	return func(dst, src []T, floor T, table []T, c0, c1, c2 T) {
+		// The exponential would overwrite the root, so each chunk keeps its quadratics aside.
+		var quadratic [64]T
+		for from := 0; from < len(dst); from += len(quadratic) {
+			part := dst[from:min(from+len(quadratic), len(dst))]
+			for i, v := range src[from:][:len(part)] {
+				r := min(T(math.Sqrt(float64(max(-v, 0)))), -floor)
+				part[i], quadratic[i] = -r, (c2*r+c1)*r+c0
+			}
+			exp(part, part, floor, table)
+			for i := range part {
+				part[i] *= quadratic[i]
+			}
+		}
 	}
 }

@@ -1,16 +1,31 @@
 package simd
 
+import "math"
+
 var generic = Set{
-	Name: "generic", TileRows: 2, TileCols: 4, Lanes: 4,
-	tiles: []tileFunc{tileGo},
-	pairs: []tileFunc{tileGo},
-	dot:   dotGo, axpy: axpyGo, dot4: dot4Go, axpy4: axpy4Go, symv4: symv4Go,
-	copyRows: copyRowsGo, rotate: rotateGo, sweep: sweepGo, exp: expGo, transpose4: transpose4Go,
+	Name: "generic", Kernels: kernelsGo(expGo, expTable64[:]), single: kernelsGo(expSingleGo, expTable32[:]),
+	rotate: rotateGo, sweep: sweepGo, narrow: narrowGo, widen: widenGo, sided: sidedGo, sidedSums: sidedSumsGo,
+	poleSums: poleSumsGo, quotients: quotientsGo,
 }
 
-// tileGo holds a 2×4 tile, which with its operands fits 15 floating-point registers.
-func tileGo(k int, a []float64, rs, cs int, b []float64, ldb int, c []float64, ldc int, alpha, beta float64, _ []float64, _ int) {
-	var s00, s01, s02, s03, s10, s11, s12, s13 float64
+func kernelsGo[T Float](exp func(dst, src []T, floor T, table []T), table []T) Kernels[T] {
+	tiles := []tileFunc[T]{tileGo[T]}
+	return Kernels[T]{
+		TileRows: 2, TileCols: 4, Lanes: 4, Group: 1, tiles: tiles, pairs: tiles, groupTiles: tiles, groupPairs: tiles,
+		dot: dotGo[T], axpy: axpyGo[T], dot4: dot4Go[T], axpy4: axpy4Go[T], copyRows: copyRowsGo[T], transpose4: transpose4Go[T],
+		symv4: symv4Go[T], mixGroups: mixGroupsGo[T](1), excess: excessGo[T], exp: exp, matern: maternGo(exp), expTable: table,
+	}
+}
+
+func tileGo[T Float](k int, a []T, rs, cs int, b []T, ldb int, c []T, ldc int, alpha, beta T, _ []T, _, strips int) {
+	for i := range strips {
+		stripGo(k, a[2*i*rs:], rs, cs, b, ldb, c[2*i*ldc:], ldc, alpha, beta)
+	}
+}
+
+// stripGo holds a 2×4 tile, which with its operands fits 15 floating-point registers.
+func stripGo[T Float](k int, a []T, rs, cs int, b []T, ldb int, c []T, ldc int, alpha, beta T) {
+	var s00, s01, s02, s03, s10, s11, s12, s13 T
 	upper := a[:(k-1)*cs+1]
 	lower := a[rs:][:len(upper)]
 	for i, j := uint(0), 0; i < uint(len(upper)); i, j = i+uint(cs), j+ldb {
@@ -22,7 +37,7 @@ func tileGo(k int, a []float64, rs, cs int, b []float64, ldb int, c []float64, l
 	storeRow(c[ldc:], alpha*s10, alpha*s11, alpha*s12, alpha*s13, beta)
 }
 
-func storeRow(c []float64, s0, s1, s2, s3, beta float64) {
+func storeRow[T Float](c []T, s0, s1, s2, s3, beta T) {
 	c = c[:4]
 	if beta != 0 {
 		s0, s1, s2, s3 = s0+beta*c[0], s1+beta*c[1], s2+beta*c[2], s3+beta*c[3]
@@ -30,8 +45,8 @@ func storeRow(c []float64, s0, s1, s2, s3, beta float64) {
 	c[0], c[1], c[2], c[3] = s0, s1, s2, s3
 }
 
-func dotGo(x, y []float64) float64 {
-	var s0, s1, s2, s3 float64
+func dotGo[T Float](x, y []T) T {
+	var s0, s1, s2, s3 T
 	for ; len(x) >= 4 && len(y) >= 4; x, y = x[4:], y[4:] {
 		s0 += x[0] * y[0]
 		s1 += x[1] * y[1]
@@ -44,17 +59,17 @@ func dotGo(x, y []float64) float64 {
 	return (s0 + s1) + (s2 + s3)
 }
 
-func axpyGo(y []float64, a float64, x []float64) {
+func axpyGo[T Float](y []T, a T, x []T) {
 	for i, v := range x[:len(y)] {
 		y[i] += a * v
 	}
 }
 
-func fourRows(a []float64, lda, n int) (r0, r1, r2, r3 []float64) {
+func fourRows[T Float](a []T, lda, n int) (r0, r1, r2, r3 []T) {
 	return a[:n], a[lda:][:n], a[2*lda:][:n], a[3*lda:][:n]
 }
 
-func dot4Go(a []float64, lda int, x []float64) (s0, s1, s2, s3 float64) {
+func dot4Go[T Float](a []T, lda int, x []T) (s0, s1, s2, s3 T) {
 	r0, r1, r2, r3 := fourRows(a, lda, len(x))
 	for i, v := range x {
 		s0 += r0[i] * v
@@ -65,19 +80,19 @@ func dot4Go(a []float64, lda int, x []float64) (s0, s1, s2, s3 float64) {
 	return s0, s1, s2, s3
 }
 
-func axpy4Go(a []float64, lda int, y []float64, c0, c1, c2, c3 float64) {
+func axpy4Go[T Float](a []T, lda int, y []T, c0, c1, c2, c3 T) {
 	r0, r1, r2, r3 := fourRows(a, lda, len(y))
 	for i, v := range y {
 		y[i] = v + c0*r0[i] + c1*r1[i] + c2*r2[i] + c3*r3[i]
 	}
 }
 
-func symv4Go(a []float64, lda int, x, y []float64, c0, c1, c2, c3 float64) (s0, s1, s2, s3 float64) {
+func symv4Go[T Float](a []T, lda int, x, y []T, c0, c1, c2, c3 T) (s0, s1, s2, s3 T) {
 	axpy4Go(a, lda, y, c0, c1, c2, c3)
 	return dot4Go(a, lda, x)
 }
 
-func copyRowsGo(dst []float64, ldd int, src []float64, lds, rows, cols int) {
+func copyRowsGo[T Float](dst []T, ldd int, src []T, lds, rows, cols int) {
 	for i := range rows {
 		copy(dst[i*ldd:][:cols], src[i*lds:])
 	}
@@ -97,10 +112,79 @@ func sweepGo(z, cs []float64) {
 }
 
 // transpose4Go transposes four rows of n values; n is a multiple of 4.
-func transpose4Go(dst []float64, ldd int, src []float64, lds, n int) {
+func transpose4Go[T Float](dst []T, ldd int, src []T, lds, n int) {
 	r0, r1, r2, r3 := fourRows(src, lds, n)
 	for j := range r0 {
 		column := dst[j*ldd:][:4]
 		column[0], column[1], column[2], column[3] = r0[j], r1[j], r2[j], r3[j]
+	}
+}
+
+func excessGo[T Float](x []T, bar T) (sum T) {
+	for _, v := range x {
+		if !(v <= bar) {
+			sum += v - bar
+		}
+	}
+	return sum
+}
+
+func narrowGo(dst []float32, src []float64, shift float64) {
+	for i, v := range src[:len(dst)] {
+		dst[i] = float32(v - shift)
+	}
+}
+
+func widenGo(dst []float64, src []float32) {
+	for i, v := range src[:len(dst)] {
+		dst[i] = float64(v)
+	}
+}
+
+// The sign bit picks from an array: a branch would be mispredicted half the time.
+
+func sidedGo(dst, scale, sign, x []float64, positive, negative float64) {
+	k, scale, x := [2]float64{positive, negative}, scale[:len(dst)], x[:len(dst)]
+	for i, v := range sign[:len(dst)] {
+		dst[i] = k[math.Float64bits(v)>>63] * scale[i] * x[i]
+	}
+}
+
+func sidedSumsGo(scale, x, d []float64, t, positive, negative float64) (first, second float64) {
+	k, scale, d := [2]float64{positive, negative}, scale[:len(x)], d[:len(x)]
+	for i, v := range x {
+		v += t * d[i]
+		weighted := k[math.Float64bits(v)>>63] * (scale[i] * d[i])
+		first, second = first+weighted*v, second+weighted*d[i]
+	}
+	return first, second
+}
+
+func poleSumsGo(poles, weights []float64, origin, offset float64) (sum, slope float64) {
+	weights = weights[:len(poles)]
+	for j, p := range poles {
+		q := weights[j] / (p - origin - offset)
+		sum += weights[j] * q
+		slope += q * q
+	}
+	return sum, slope
+}
+
+func quotientsGo(dst, a, b, poles []float64, origin float64) {
+	for i := range dst {
+		dst[i] = a[i] * (b[i] / (poles[i] - origin))
+	}
+}
+
+func mixGroupsGo[T Float](group int) func(dst []T, ldd int, src []T, lds, rows, cols int, mix []T) {
+	return func(dst []T, ldd int, src []T, lds, rows, cols int, mix []T) {
+		for i := range rows {
+			from, to := src[i*lds:][:cols], dst[i*ldd:][:cols]
+			for j := range to {
+				for place := range group {
+					to[j] += from[j&-group+place] * mix[place*group+j&(group-1)]
+				}
+			}
+		}
 	}
 }

@@ -4,4 +4,4 @@ package simd
 
 import "testing"
 
-func guarded(_ *testing.T, n int, _ bool) []float64 { return make([]float64, n) }
+func guarded[T Float](_ *testing.T, n int, _ bool) []T { return make([]T, n) }

@@ -11,9 +11,9 @@ import (
 )
 
 // guarded returns n values that end at an unreadable page, or start after one.
-func guarded(t *testing.T, n int, atEnd bool) []float64 {
-	page := os.Getpagesize()
-	size := (8*n/page + 1) * page
+func guarded[T Float](t *testing.T, n int, atEnd bool) []T {
+	page, bytes := os.Getpagesize(), n*int(unsafe.Sizeof(T(0)))
+	size := (bytes/page + 1) * page
 	mem, err := unix.Mmap(-1, 0, size+2*page, unix.PROT_NONE, unix.MAP_ANON|unix.MAP_PRIVATE)
 	if err != nil {
 		t.Fatal(err)
@@ -24,7 +24,7 @@ func guarded(t *testing.T, n int, atEnd bool) []float64 {
 	}
 	start := page
 	if atEnd {
-		start += size - 8*n
+		start += size - bytes
 	}
-	return unsafe.Slice((*float64)(unsafe.Pointer(&mem[start])), n)
+	return unsafe.Slice((*T)(unsafe.Pointer(&mem[start])), n)
 }

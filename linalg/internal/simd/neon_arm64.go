@@ -5,28 +5,52 @@
 package simd
 
 //go:noescape
-func tile2NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func tile2NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
-func pair2NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func tile4NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
-func tile4NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func tile6NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
-func pair4NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func tile8NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
-func tile6NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func pair2NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
-func pair6NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func pair4NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
-func tile8NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func pair6NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
-func pair8NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int)
+func pair8NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupTile2NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupTile4NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupTile6NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupTile8NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupPair2NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupPair4NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupPair6NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
+
+//go:noescape
+func groupPair8NEON(k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int, strips int)
 
 //go:noescape
 func dotNEON(x []float64, y []float64) (sum float64)
@@ -47,10 +71,171 @@ func symv4NEON(a []float64, lda int, x []float64, y []float64, c0 float64, c1 fl
 func copyRowsNEON(dst []float64, ldd int, src []float64, lds int, rows int, cols int)
 
 //go:noescape
+func transpose4NEON(dst []float64, ldd int, src []float64, lds int, n int)
+
+//go:noescape
+func excessNEON(x []float64, bar float64) (sum float64)
+
+//go:noescape
+func mixGroupsNEON(dst []float64, ldd int, src []float64, lds int, rows int, cols int, mix []float64)
+
+//go:noescape
+func expNEON(dst []float64, src []float64, floor float64, table []float64)
+
+//go:noescape
+func maternNEON(dst []float64, src []float64, floor float64, table []float64, c0 float64, c1 float64, c2 float64)
+
+//go:noescape
 func rotateNEON(x []float64, y []float64, c float64, s float64)
 
 //go:noescape
 func sweepNEON(z []float64, cs []float64)
 
 //go:noescape
-func expNEON(dst []float64, src []float64, floor float64, table []float64)
+func narrowNEON(dst []float32, src []float64, shift float64)
+
+//go:noescape
+func widenNEON(dst []float64, src []float32)
+
+//go:noescape
+func sidedNEON(dst []float64, scale []float64, sign []float64, x []float64, positive float64, negative float64)
+
+//go:noescape
+func sidedSumsNEON(scale []float64, x []float64, d []float64, t float64, positive float64, negative float64) (first, second float64)
+
+//go:noescape
+func poleSumsNEON(poles []float64, weights []float64, origin float64, offset float64) (sum, slope float64)
+
+//go:noescape
+func quotientsNEON(dst []float64, a []float64, b []float64, poles []float64, origin float64)
+
+//go:noescape
+func tile4SingleNEON(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func tile8SingleNEON(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func tile12SingleNEON(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func tile16SingleNEON(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func pair4SingleNEON(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func pair8SingleNEON(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func pair12SingleNEON(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func pair16SingleNEON(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupTile4SingleNEON(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupTile8SingleNEON(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupTile12SingleNEON(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupTile16SingleNEON(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupPair4SingleNEON(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupPair8SingleNEON(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupPair12SingleNEON(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func groupPair16SingleNEON(k int, a []float32, rs int, cs int, b []float32, ldb int, c []float32, ldc int, alpha float32, beta float32, ahead []float32, pace int, strips int)
+
+//go:noescape
+func dotSingleNEON(x []float32, y []float32) (sum float32)
+
+//go:noescape
+func axpySingleNEON(y []float32, a float32, x []float32)
+
+//go:noescape
+func dot4SingleNEON(a []float32, lda int, x []float32) (s0, s1, s2, s3 float32)
+
+//go:noescape
+func axpy4SingleNEON(a []float32, lda int, y []float32, c0 float32, c1 float32, c2 float32, c3 float32)
+
+//go:noescape
+func symv4SingleNEON(a []float32, lda int, x []float32, y []float32, c0 float32, c1 float32, c2 float32, c3 float32) (s0, s1, s2, s3 float32)
+
+//go:noescape
+func copyRowsSingleNEON(dst []float32, ldd int, src []float32, lds int, rows int, cols int)
+
+//go:noescape
+func transpose4SingleNEON(dst []float32, ldd int, src []float32, lds int, n int)
+
+//go:noescape
+func excessSingleNEON(x []float32, bar float32) (sum float32)
+
+//go:noescape
+func mixGroupsSingleNEON(dst []float32, ldd int, src []float32, lds int, rows int, cols int, mix []float32)
+
+//go:noescape
+func expSingleNEON(dst []float32, src []float32, floor float32, table []float32)
+
+//go:noescape
+func maternSingleNEON(dst []float32, src []float32, floor float32, table []float32, c0 float32, c1 float32, c2 float32)
+
+var neon = Set{
+	Name: "neon",
+	Kernels: Kernels[float64]{
+		TileRows: 6, TileCols: 8, Lanes: 2, Group: 2,
+		tiles:      []tileFunc[float64]{tile2NEON, tile4NEON, tile6NEON, tile8NEON},
+		pairs:      []tileFunc[float64]{pair2NEON, pair4NEON, pair6NEON, pair8NEON},
+		groupTiles: []tileFunc[float64]{groupTile2NEON, groupTile4NEON, groupTile6NEON, groupTile8NEON},
+		groupPairs: []tileFunc[float64]{groupPair2NEON, groupPair4NEON, groupPair6NEON, groupPair8NEON},
+		dot:        dotNEON,
+		axpy:       axpyNEON,
+		dot4:       dot4NEON,
+		axpy4:      axpy4NEON,
+		symv4:      symv4NEON,
+		copyRows:   copyRowsNEON,
+		transpose4: transpose4NEON,
+		excess:     excessNEON,
+		mixGroups:  mixGroupsNEON,
+		exp:        expNEON,
+		matern:     maternNEON,
+		expTable:   expTable64[:],
+	},
+	rotate:    rotateNEON,
+	sweep:     sweepNEON,
+	narrow:    narrowNEON,
+	widen:     widenNEON,
+	sided:     sidedNEON,
+	sidedSums: sidedSumsNEON,
+	poleSums:  poleSumsNEON,
+	quotients: quotientsNEON,
+	single: Kernels[float32]{
+		TileRows: 6, TileCols: 16, Lanes: 4, Group: 4,
+		tiles:      []tileFunc[float32]{tile4SingleNEON, tile8SingleNEON, tile12SingleNEON, tile16SingleNEON},
+		pairs:      []tileFunc[float32]{pair4SingleNEON, pair8SingleNEON, pair12SingleNEON, pair16SingleNEON},
+		groupTiles: []tileFunc[float32]{groupTile4SingleNEON, groupTile8SingleNEON, groupTile12SingleNEON, groupTile16SingleNEON},
+		groupPairs: []tileFunc[float32]{groupPair4SingleNEON, groupPair8SingleNEON, groupPair12SingleNEON, groupPair16SingleNEON},
+		dot:        dotSingleNEON,
+		axpy:       axpySingleNEON,
+		dot4:       dot4SingleNEON,
+		axpy4:      axpy4SingleNEON,
+		symv4:      symv4SingleNEON,
+		copyRows:   copyRowsSingleNEON,
+		transpose4: transpose4SingleNEON,
+		excess:     excessSingleNEON,
+		mixGroups:  mixGroupsSingleNEON,
+		exp:        expSingleNEON,
+		matern:     maternSingleNEON,
+		expTable:   expTable32[:],
+	},
+}

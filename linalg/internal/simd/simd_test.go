@@ -7,19 +7,20 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"unsafe"
 )
 
 // eachSet runs test on every set, with slices placed against a guard page on either side.
-func eachSet(t *testing.T, test func(t *testing.T, random func(n int) []float64)) {
+func eachSet[T Float](t *testing.T, test func(t *testing.T, random func(n int) []T)) {
 	defer func(s Set) { Active = s }(Active)
 	for _, Active = range Available {
 		for _, atEnd := range []bool{false, true} {
-			t.Run(fmt.Sprintf("%s/atEnd=%v", Active.Name, atEnd), func(t *testing.T) {
+			t.Run(fmt.Sprintf("%T/%s/atEnd=%v", T(0), Active.Name, atEnd), func(t *testing.T) {
 				rng := rand.New(rand.NewPCG(1, 2))
-				test(t, func(n int) []float64 {
-					x := guarded(t, n, atEnd)
+				test(t, func(n int) []T {
+					x := guarded[T](t, n, atEnd)
 					for i := range x {
-						x[i] = rng.NormFloat64()
+						x[i] = T(rng.NormFloat64())
 					}
 					return x
 				})
@@ -28,24 +29,39 @@ func eachSet(t *testing.T, test func(t *testing.T, random func(n int) []float64)
 	}
 }
 
-func same(t *testing.T, what string, got, want []float64) {
+func same[T Float](t *testing.T, what string, got, want []T) {
 	t.Helper()
+	tol := 1e-13
+	if unsafe.Sizeof(T(0)) == 4 {
+		tol = 1e-5
+	}
 	for i := range want {
-		if !(math.Abs(got[i]-want[i]) <= 1e-13*(1+math.Abs(want[i]))) {
+		if !(math.Abs(float64(got[i]-want[i])) <= tol*(1+math.Abs(float64(want[i])))) {
 			t.Fatalf("%s, length %d: value %d is %v, want %v", what, len(want), i, got[i], want[i])
 		}
 	}
 }
 
-func four(a, b, c, d float64) []float64 { return []float64{a, b, c, d} }
+func four[T Float](a, b, c, d T) []T { return []T{a, b, c, d} }
 
-func TestVectorRoutinesMatchTheirTwins(t *testing.T) {
-	eachSet(t, func(t *testing.T, random func(int) []float64) {
-		for n := range 75 {
+func TestKernelsMatchTheirTwins(t *testing.T) {
+	eachSet(t, vectorKernelsMatch(generic.Kernels))
+	eachSet(t, vectorKernelsMatch(generic.single))
+	eachSet(t, transposeMatches[float64])
+	eachSet(t, transposeMatches[float32])
+	eachSet(t, tilesMatch[float64])
+	eachSet(t, tilesMatch[float32])
+	eachSet(t, groupTilesMatch[float64])
+	eachSet(t, groupTilesMatch[float32])
+}
+
+func vectorKernelsMatch[T Float](twin Kernels[T]) func(*testing.T, func(int) []T) {
+	return func(t *testing.T, random func(int) []T) {
+		for n := range 90 {
 			lda := n + n%3
 			a, x, y := random(3*lda+n), random(n), random(n)
-			x2, y2 := slices.Clone(x), slices.Clone(y)
-			same(t, "dot", []float64{Dot(x, y)}, []float64{dotGo(x, y)})
+			y2 := slices.Clone(y)
+			same(t, "dot", []T{Dot(x, y)}, []T{dotGo(x, y)})
 			same(t, "dot4", four(Dot4(a, lda, x)), four(dot4Go(a, lda, x)))
 			Axpy(y, 0.3, x)
 			axpyGo(y2, 0.3, x)
@@ -55,19 +71,65 @@ func TestVectorRoutinesMatchTheirTwins(t *testing.T) {
 			same(t, "axpy4", y, y2)
 			same(t, "symv4 sums", four(Symv4(a, lda, x, y, 2, 1, -1, 3)), four(symv4Go(a, lda, x, y2, 2, 1, -1, 3)))
 			same(t, "symv4", y, y2)
+			Exp(y, x, -1)
+			twin.exp(y2, x, -1, twin.expTable)
+			same(t, "exp", y, y2)
+			copy(y, x)
+			Matern(y, y, -1.3, 0.5, 2, 3)
+			twin.matern(y2, x, -1.3, twin.expTable, 0.5, 2, 3)
+			same(t, "matern", y, y2)
+			for i, v := range x {
+				r := min(math.Sqrt(max(-float64(v), 0)), 1.3)
+				y2[i] = T((0.5 + 2*r + 3*r*r) * math.Exp(-r))
+			}
+			same(t, "matern's definition", y, y2)
+			if n == 0 {
+				continue
+			}
+			whole := x[:n&^(Of[T]().Lanes-1)]
+			same(t, "excess", []T{Of[T]().excess(whole, 0.5)}, []T{excessGo(whole, 0.5)})
+			if top := slices.Max(x); Exceeds(x, top) || !Exceeds(x, top-0.001) {
+				t.Fatalf("length %d: the largest value, %v, is missed", n, top)
+			}
+			block, block2 := random(4*n), make([]T, 4*n)
+			CopyRows(block, n, a, lda, 4, n)
+			copyRowsGo(block2, n, a, lda, 4, n)
+			same(t, "copyRows", block, block2)
+		}
+	}
+}
+
+func TestDoubleRoutinesMatchTheirTwins(t *testing.T) {
+	eachSet(t, func(t *testing.T, random func(int) []float64) {
+		for n := range 75 {
+			x, y := random(n), random(n)
+			x2, y2 := slices.Clone(x), slices.Clone(y)
 			Rotate(x, y, 0.6, 0.8)
 			rotateGo(x2, y2, 0.6, 0.8)
 			same(t, "rotate x", x, x2)
 			same(t, "rotate y", y, y2)
-			Exp(y, x, -1)
-			expGo(y2, x, -1, expTable[:])
-			same(t, "exp", y, y2)
 
-			if n > 0 {
-				block, block2 := random(4*n), make([]float64, 4*n)
-				CopyRows(block, n, a, lda, 4, n)
-				copyRowsGo(block2, n, a, lda, 4, n)
-				same(t, "copyRows", block, block2)
+			scale, sign := random(n), random(n)
+			Sided(y, scale, sign, x, 3, 0.5)
+			sidedGo(y2, scale, sign, x, 3, 0.5)
+			same(t, "sided", y, y2)
+			first, second := SidedSums(scale, sign, x, 0.7, 3, 0.5)
+			first2, second2 := sidedSumsGo(scale, sign, x, 0.7, 3, 0.5)
+			same(t, "sidedSums", []float64{first, second}, []float64{first2, second2})
+
+			first, second = PoleSums(sign, x, 9, 0.5)
+			first2, second2 = poleSumsGo(sign, x, 9, 0.5)
+			same(t, "poleSums", []float64{first, second}, []float64{first2, second2})
+			Quotients(y, scale, x, sign, 0.1)
+			quotientsGo(y2, scale, x, sign, 0.1)
+			same(t, "quotients", y, y2)
+
+			single, single2 := guarded[float32](t, n, n%2 == 0), make([]float32, n)
+			Narrow(single, x, 0.25)
+			narrowGo(single2, x, 0.25)
+			Widen(y, single)
+			if widenGo(y2, single2); !slices.Equal(single, single2) || !slices.Equal(y, y2) {
+				t.Fatalf("length %d: narrowed and widened to %v, want %v", n, y, y2)
 			}
 
 			z, cs := random((n%9+1)*SweepWidth), random(2*(n%9))
@@ -79,53 +141,78 @@ func TestVectorRoutinesMatchTheirTwins(t *testing.T) {
 	})
 }
 
-func TestTransposeMatchesItsTwin(t *testing.T) {
-	eachSet(t, func(t *testing.T, random func(int) []float64) {
-		for rows := 1; rows < 10; rows++ {
-			for cols := 1; cols < 14; cols++ {
-				src, dst := random(rows*cols), random(rows*cols)
-				Transpose(dst, rows, src, cols, rows, cols)
-				for i, v := range src {
-					if dst[i%cols*rows+i/cols] != v {
-						t.Fatalf("%d×%d: value %d is misplaced", rows, cols, i)
-					}
+func transposeMatches[T Float](t *testing.T, random func(int) []T) {
+	for rows := 1; rows < 10; rows++ {
+		for cols := 1; cols < 14; cols++ {
+			src, dst := random(rows*cols), random(rows*cols)
+			Transpose(dst, rows, src, cols, rows, cols)
+			for i, v := range src {
+				if dst[i%cols*rows+i/cols] != v {
+					t.Fatalf("%d×%d: value %d is misplaced", rows, cols, i)
 				}
 			}
 		}
-	})
+	}
 }
 
-func TestTilesMatchTheirTwin(t *testing.T) {
-	eachSet(t, func(t *testing.T, random func(int) []float64) {
-		for width := Active.Lanes; width <= Active.TileCols; width += Active.Lanes {
-			for k := 1; k < 21; k++ {
-				rows := []int{2, Active.TileRows}[k/2%2]
-				rs, cs, beta := k, 1, float64(k%3)
-				if k%2 == 0 {
-					rs, cs = 1, rows
-				}
-				a, b, c := random(rows*k), random(k*width), random(rows*width)
-				// The twin's tile is 2×4, so it works on copies four columns wider.
-				wideB, want := make([]float64, k*width+4), make([]float64, rows*(width+4))
-				copy(wideB, b)
-				for i := range rows {
-					copy(want[i*(width+4):], c[i*width:][:width])
-				}
-				for i := 0; i < rows; i += 2 {
-					for j := 0; j < width; j += 4 {
-						tileGo(k, a[i*rs:], rs, cs, wideB[j:], width, want[i*(width+4)+j:], width+4, -1.5, beta, c, 8)
-					}
-				}
-				if beta == 0 {
-					c[0] = math.NaN()
-				}
-				Tile(rows, width, k, a, rs, cs, b, width, c, width, -1.5, beta, c, 8)
-				for i := range rows {
-					same(t, "tile", c[i*width:], want[i*(width+4):][:width])
+func tilesMatch[T Float](t *testing.T, random func(int) []T) {
+	for width := Of[T]().Lanes; width <= Of[T]().TileCols; width += Of[T]().Lanes {
+		for k := 1; k < 21; k++ {
+			rows := []int{2, Of[T]().TileRows, 4, 3 * Of[T]().TileRows}[k/2%4]
+			rs, cs, beta := k, 1, T(k%3)
+			if k%2 == 0 {
+				rs, cs = 1, rows
+			}
+			a, b, c := random(rows*k), random(k*width), random(rows*width)
+			// The twin's tile is 2×4, so it works on copies four columns wider.
+			wideB, want := make([]T, k*width+4), make([]T, rows*(width+4))
+			copy(wideB, b)
+			for i := range rows {
+				copy(want[i*(width+4):], c[i*width:][:width])
+			}
+			for i := 0; i < rows; i += 2 {
+				for j := 0; j < width; j += 4 {
+					tileGo(k, a[i*rs:], rs, cs, wideB[j:], width, want[i*(width+4)+j:], width+4, -1.5, beta, c, 8, 1)
 				}
 			}
+			if beta == 0 {
+				c[0] = T(math.NaN())
+			}
+			Tile(rows, width, k, a, rs, cs, b, width, c, width, -1.5, beta, c, 8)
+			for i := range rows {
+				same(t, "tile", c[i*width:], want[i*(width+4):][:width])
+			}
 		}
-	})
+	}
+}
+
+// The twin of a group tile is tileGo on each place of a group in turn.
+func groupTilesMatch[T Float](t *testing.T, random func(int) []T) {
+	set := Of[T]()
+	for width := set.Lanes; width <= set.TileCols; width += set.Lanes {
+		for k := 1; k < 21; k++ {
+			rows := []int{2, set.TileRows, 4, 3 * set.TileRows}[k/2%4]
+			rs, cs := k*set.Group, set.Group
+			if k%2 == 0 {
+				rs, cs = set.Group, rows*set.Group
+			}
+			a, b, c := random(rows*k*set.Group), random(k*width), random(rows*width)
+			want, wideB := slices.Clone(c), append(slices.Clone(b), 0, 0, 0)
+			for i := 0; i < rows; i += 2 {
+				for j := range width {
+					var twin [8]T
+					tileGo(k, a[i*rs+j%set.Group:], rs, cs, wideB[j:], width, twin[:], 4, 1, 0, nil, 0, 1)
+					want[i*width+j], want[(i+1)*width+j] = want[i*width+j]+twin[0], want[(i+1)*width+j]+twin[4]
+				}
+			}
+			GroupTile(rows, width, k, a, rs, cs, b, width, c, width, c, 8)
+			same(t, "group tile", c, want)
+			src, mix := random(rows*width), random(set.Group*set.Group)
+			MixGroups(c, width, src, width, rows, width, mix)
+			mixGroupsGo[T](set.Group)(want, width, src, width, rows, width, mix)
+			same(t, "mixGroups", c, want)
+		}
+	}
 }
 
 // exactExp sums the series for x/1024 in 200 bits and squares ten times.
@@ -166,6 +253,22 @@ func TestExpIsWithinOneUlp(t *testing.T) {
 		}
 		if last := got[len(want)]; !math.IsNaN(last) {
 			t.Errorf("exp(NaN) = %v", last)
+		}
+	})
+}
+
+func TestSingleExpIsWithinTwoUlps(t *testing.T) {
+	eachSet(t, func(t *testing.T, random func(int) []float32) {
+		x, got := random(4000), random(4000)
+		for i := range x[2000:] {
+			x[i] *= 40
+		}
+		Exp(got, x, -1000)
+		for i, v := range x {
+			want := float32(math.Exp(float64(min(max(v, expSingleUnderflow), expSingleOverflow))))
+			if ulps := int32(math.Float32bits(got[i]) - math.Float32bits(want)); ulps < -2 || ulps > 2 {
+				t.Errorf("exp(%v) = %v, want %v", v, got[i], want)
+			}
 		}
 	})
 }

@@ -4,7 +4,9 @@ package main
 
 import (
 	"fmt"
+	"go/format"
 	"log"
+	"math/bits"
 	"os"
 	"strings"
 )
@@ -28,7 +30,11 @@ func files() map[string]string {
 		m.routines()
 		stem := strings.ToLower(t.name) + "_" + t.arch
 		out[stem+".s"] = m.text.String()
-		out[stem+".go"] = m.decls.String()
+		source, err := format.Source([]byte(m.decls.String()))
+		if err != nil {
+			log.Fatal(err)
+		}
+		out[stem+".go"] = string(source)
 	}
 	return out
 }
@@ -36,7 +42,7 @@ func files() map[string]string {
 // A target describes one instruction set.
 type target struct {
 	name, arch string
-	lanes      int      // float64 values in a vector
+	bytes      int      // in a vector
 	tileRows   int      // rows of the product's register tile
 	tileVecs   int      // vectors across it
 	general    []string // integer registers that routines may use
@@ -47,6 +53,8 @@ type target struct {
 // routines other than the tile use at most 16.
 type isa interface {
 	loadArg(m *machine, reg, arg string)
+	storeArg(m *machine, reg, arg string)
+	loadBits(m *machine, reg, arg string)                     // of a floating-point argument
 	addScaled(m *machine, dst, base, index string, scale int) // dst = base + index·scale
 	copyRegister(m *machine, dst, src string)
 	addConst(m *machine, reg string, n int)
@@ -60,6 +68,8 @@ type isa interface {
 	load(m *machine, v int, at address)
 	store(m *machine, v int, at address)
 	broadcast(m *machine, v int, at address)
+	broadcastGroup(m *machine, v int, at address) // of 16 bytes
+	spreadPlace(m *machine, dst, src, place int)  // fills each group of 16 bytes with one of its values
 	broadcastArg(m *machine, v int, arg string)
 	returnSum(m *machine, v, scratch int, result string)
 	zero(m *machine, v int)
@@ -67,6 +77,16 @@ type isa interface {
 	// arith sets dst = a op b. The operations fma and fms add a·b to dst and subtract
 	// it; horner sets dst = dst·a + b; min and max pass on a NaN in b.
 	arith(m *machine, op string, dst, a, b int)
+	// bySign sets dst to negative where the sign bit of v is set, and otherwise to positive.
+	// dst is none of the others.
+	bySign(m *machine, dst, v, positive, negative int)
+	root(m *machine, dst, src int)
+	// loadSingle and storeSingle are load and store in double precision, for memory in single.
+	loadSingle(m *machine, v int, at address)
+	storeSingle(m *machine, v int, at address) // may overwrite v
+	// transposeBlock moves a block of 4×4 values, with rows src[0], …, src[3], and advances
+	// dst by four rows.
+	transposeBlock(m *machine, dst, ldd string, src [4]string)
 	// scale sets dst = p·2^k for whole k, rounding once. It may overwrite k and the
 	// two registers from scratch on; table points at expTable.
 	scale(m *machine, dst, p, k, scratch int, table string)
@@ -87,40 +107,59 @@ type machine struct {
 	args        map[string]string // argument name to frame operand
 	used        int               // integer registers handed out
 	scalar      bool
+	size, lanes int      // the bytes of a value, and the values in a vector
+	table       []string // the fields of the Set so far
 }
+
+func (m *machine) single() bool { return m.size == 4 }
 
 func (m *machine) emit(format string, a ...any) { fmt.Fprintf(&m.text, "\t"+format+"\n", a...) }
 func (m *machine) label(name string)            { fmt.Fprintf(&m.text, "\n%s:\n", name) }
 func (m *machine) op(op string, dst, a, b int)  { m.arith(m, op, dst, a, b) }
 
-// begin opens a routine. Each parameter is "name type"; results are float64.
-func (m *machine) begin(name, params string, results ...string) {
+// begin opens a routine, and returns its full name. Each parameter is "name type", where T
+// is the machine's precision. Results are of that type.
+func (m *machine) begin(name, params string, results ...string) string {
+	float := fmt.Sprint("float", 8*m.size)
+	if params = strings.ReplaceAll(params, "T", float); m.single() {
+		name += "Single"
+	}
 	name += m.name
 	m.args, m.used = map[string]string{}, 0
 	size := 0
-	place := func(key, symbol string) {
+	place := func(key, symbol string, bytes int) {
+		size = (size + bytes - 1) / bytes * bytes
 		m.args[key] = fmt.Sprintf("%s+%d(FP)", symbol, size)
-		size += 8
+		size += bytes
 	}
 	for _, param := range strings.Split(params, ", ") {
-		arg, kind, _ := strings.Cut(param, " ")
-		if kind != "[]float64" {
-			place(arg, arg)
-			continue
+		switch arg, kind, _ := strings.Cut(param, " "); kind {
+		case "int":
+			place(arg, arg, 8)
+		case float:
+			place(arg, arg, m.size)
+		default:
+			place(arg, arg+"_base", 8)
+			place("len("+arg+")", arg+"_len", 8)
+			size += 8
 		}
-		place(arg, arg+"_base")
-		place("len("+arg+")", arg+"_len")
-		size += 8
 	}
 	signature := fmt.Sprintf("func %s(%s)", name, params)
-	for _, result := range results {
-		place(result, result)
-	}
 	if len(results) > 0 {
-		signature += " (" + strings.Join(results, ", ") + " float64)"
+		size = (size + 7) &^ 7
+		signature += fmt.Sprintf(" (%s %s)", strings.Join(results, ", "), float)
+	}
+	for _, result := range results {
+		place(result, result, m.size)
 	}
 	fmt.Fprintf(&m.decls, "\n//go:noescape\n%s\n", signature)
 	fmt.Fprintf(&m.text, "\n// %s\nTEXT ·%s(SB), NOSPLIT, $0-%d\n", signature, name, size)
+	return name
+}
+
+// routine begins the one that fills the Set's field of that name.
+func (m *machine) routine(name, params string, results ...string) {
+	m.table = append(m.table, name+": "+m.begin(name, params, results...))
 }
 
 func (m *machine) register() string {
@@ -134,12 +173,14 @@ func (m *machine) arg(name string) string {
 	return reg
 }
 
-// stride loads an argument that counts float64 values, as bytes.
+// stride loads an argument that counts values, as bytes.
 func (m *machine) stride(name string) string {
 	reg := m.arg(name)
-	m.shiftLeft(m, reg, 3)
+	m.toBytes(reg)
 	return reg
 }
+
+func (m *machine) toBytes(reg string) { m.shiftLeft(m, reg, bits.TrailingZeros(uint(m.size))) }
 
 // repeat runs body while count is at least step, taking step off each time.
 func (m *machine) repeat(name, count string, step int, body func()) {
@@ -158,10 +199,10 @@ func (m *machine) each(count string, unroll int, pointers []string, body func(co
 	pass := func(name string, copies, width int) {
 		m.repeat(name, count, copies*width, func() {
 			for u := range copies {
-				body(u, 8*u*width)
+				body(u, m.size*u*width)
 			}
 			for _, p := range pointers {
-				m.addConst(m, p, 8*copies*width)
+				m.addConst(m, p, m.size*copies*width)
 			}
 		})
 	}
@@ -172,4 +213,11 @@ func (m *machine) each(count string, unroll int, pointers []string, body func(co
 	m.scalar = true
 	pass("scalar", 1, 1)
 	m.scalar = false
+}
+
+func byPrecision[V any](m *machine, double, single V) V {
+	if m.single() {
+		return single
+	}
+	return double
 }

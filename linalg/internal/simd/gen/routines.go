@@ -1,12 +1,42 @@
 package main
 
-import "fmt"
+import (
+	"fmt"
+	"strings"
+)
 
 // routines emits everything. The Go twins in package simd say what each computes.
 func (m *machine) routines() {
-	for vectors := 1; vectors <= m.tileVecs; vectors++ {
-		m.tile("tile", m.tileRows, vectors)
-		m.tile("pair", 2, vectors)
+	double := m.kernels(8)
+	m.rotate()
+	m.sweep()
+	m.convert()
+	m.sided()
+	m.sidedSums()
+	m.poleSums()
+	m.quotients()
+	own := m.fields()
+	fmt.Fprintf(&m.decls, "\nvar %s = Set{\nName: %[1]q,\nKernels: %s,\n%s,\nsingle: %s,\n}\n", strings.ToLower(m.name), double, own, m.kernels(4))
+}
+
+func (m *machine) fields() string {
+	defer func() { m.table = nil }()
+	return strings.Join(m.table, ",\n")
+}
+
+// kernels emits the routines that exist in both precisions, and returns their table.
+func (m *machine) kernels(size int) string {
+	m.size, m.lanes = size, m.bytes/size
+	for _, kind := range []struct {
+		name      string
+		rows      int
+		broadcast func(*machine, int, address)
+	}{{"tile", m.tileRows, m.broadcast}, {"pair", 2, m.broadcast}, {"groupTile", m.tileRows, m.broadcastGroup}, {"groupPair", 2, m.broadcastGroup}} {
+		var names []string
+		for vectors := 1; vectors <= m.tileVecs; vectors++ {
+			names = append(names, m.tile(kind.name, kind.rows, vectors, kind.broadcast))
+		}
+		m.table = append(m.table, fmt.Sprintf("%ss: []tileFunc[float%d]{%s}", kind.name, 8*size, strings.Join(names, ", ")))
 	}
 	m.dot()
 	m.axpy()
@@ -14,20 +44,23 @@ func (m *machine) routines() {
 	m.fourRows("axpy4", false, true)
 	m.fourRows("symv4", true, true)
 	m.copyRows()
-	m.rotate()
-	m.sweep()
-	m.exp()
-	if x, ok := m.isa.(x86); ok && m.lanes == 4 {
-		x.transpose4(m)
-	}
+	m.transpose4()
+	m.excess()
+	m.mixGroups()
+	m.exp(false)
+	m.exp(true)
+	return fmt.Sprintf("Kernels[float%d]{\nTileRows: %d, TileCols: %d, Lanes: %d, Group: %d,\n%s,\nexpTable: expTable%[1]d[:],\n}",
+		8*size, m.tileRows, m.tileVecs*m.lanes, m.lanes, 16/size, m.fields())
 }
 
-func (m *machine) tile(name string, rows, vectors int) {
-	m.begin(fmt.Sprint(name, vectors*m.lanes),
-		"k int, a []float64, rs int, cs int, b []float64, ldb int, c []float64, ldc int, alpha float64, beta float64, ahead []float64, pace int")
-	k, a, rs, cs := m.arg("k"), m.arg("a"), m.stride("rs"), m.stride("cs")
-	b, ldb, c, ldc := m.arg("b"), m.stride("ldb"), m.arg("c"), m.stride("ldc")
-	width := 8 * m.lanes
+func (m *machine) tile(name string, rows, vectors int, broadcast func(*machine, int, address)) string {
+	name = m.begin(fmt.Sprint(name, vectors*m.lanes),
+		"k int, a []T, rs int, cs int, b []T, ldb int, c []T, ldc int, alpha T, beta T, ahead []T, pace int, strips int")
+	// No register is spare, so a, ahead and strips move on in the frame.
+	rs, cs, ldb, c := m.stride("rs"), m.stride("cs"), m.stride("ldb"), m.arg("c")
+	m.label("strip")
+	k, a, b, ldc := m.arg("k"), m.arg("a"), m.arg("b"), m.stride("ldc")
+	width := m.bytes
 	sum := func(i, j int) int { return i*vectors + j }
 	bVec := rows * vectors
 	aVec := bVec + vectors
@@ -43,7 +76,8 @@ func (m *machine) tile(name string, rows, vectors int) {
 	for v := range rows * vectors {
 		m.zero(m, v)
 	}
-	scratch := m.arg("c")
+	scratch := m.register()
+	m.copyRegister(m, scratch, c)
 	m.jumpIfBelow(m, k, 16, "fetched") // too short to hide the wait for C
 	for range rows {
 		for offset := 0; offset < vectors*width; offset += 64 {
@@ -57,7 +91,7 @@ func (m *machine) tile(name string, rows, vectors int) {
 	ahead, pace := scratch, ldc
 	m.loadArg(m, ahead, m.args["ahead"])
 	m.loadArg(m, pace, m.args["pace"])
-	m.shiftLeft(m, pace, 3)
+	m.toBytes(pace)
 	step := func() {
 		m.prefetch(m, at(ahead, 0), 2)
 		m.addScaled(m, ahead, ahead, pace, 1)
@@ -65,7 +99,7 @@ func (m *machine) tile(name string, rows, vectors int) {
 			m.load(m, bVec+j, at(b, j*width))
 		}
 		for i := range rows {
-			m.broadcast(m, aVec+i%2, address{base: bases[i/3], index: rs, scale: i % 3})
+			broadcast(m, aVec+i%2, address{base: bases[i/3], index: rs, scale: i % 3})
 			for j := range vectors {
 				m.op("fma", sum(i, j), aVec+i%2, bVec+j)
 			}
@@ -78,8 +112,9 @@ func (m *machine) tile(name string, rows, vectors int) {
 	m.repeat("unrolled", k, 4, func() { step(); step(); step(); step() })
 	m.repeat("single", k, 1, step)
 
+	m.storeArg(m, ahead, m.args["ahead"])
 	m.loadArg(m, ldc, m.args["ldc"])
-	m.shiftLeft(m, ldc, 3)
+	m.toBytes(ldc)
 	alpha, beta := aVec, aVec+1
 	m.broadcastArg(m, alpha, m.args["alpha"])
 	m.broadcastArg(m, beta, m.args["beta"])
@@ -95,18 +130,32 @@ func (m *machine) tile(name string, rows, vectors int) {
 			}
 			m.addScaled(m, c, c, ldc, 1)
 		}
-		m.leave(m)
 	}
-	m.loadArg(m, scratch, m.args["beta"])
-	m.shiftLeft(m, scratch, 1) // drop the sign
+	m.loadBits(m, scratch, m.args["beta"])
+	m.shiftLeft(m, scratch, 65-8*m.size) // drop the sign
 	m.jumpIfZero(m, scratch, "overwrite")
 	finish(true)
+	m.emit("JMP next")
 	m.label("overwrite")
 	finish(false)
+	m.label("next")
+	m.loadArg(m, k, m.args["strips"])
+	m.addConst(m, k, -1)
+	m.jumpIfZero(m, k, "done")
+	m.storeArg(m, k, m.args["strips"])
+	m.loadArg(m, a, m.args["a"])
+	for range rows / 2 {
+		m.addScaled(m, a, a, rs, 2)
+	}
+	m.storeArg(m, a, m.args["a"])
+	m.emit("JMP strip")
+	m.label("done")
+	m.leave(m)
+	return name
 }
 
 func (m *machine) dot() {
-	m.begin("dot", "x []float64, y []float64", "sum")
+	m.routine("dot", "x []T, y []T", "sum")
 	x, y, n := m.arg("x"), m.arg("y"), m.arg("len(x)")
 	for u := range 4 {
 		m.zero(m, u)
@@ -124,7 +173,7 @@ func (m *machine) dot() {
 }
 
 func (m *machine) axpy() {
-	m.begin("axpy", "y []float64, a float64, x []float64")
+	m.routine("axpy", "y []T, a T, x []T")
 	y, x, n := m.arg("y"), m.arg("x"), m.arg("len(y)")
 	m.broadcastArg(m, 0, m.args["a"])
 	m.each(n, 4, []string{x, y}, func(_, offset int) {
@@ -140,16 +189,16 @@ func (m *machine) axpy() {
 // combination of them to y, or both.
 func (m *machine) fourRows(name string, dots, combine bool) {
 	const sum, coef, xVec, yVec, aVec = 0, 8, 12, 13, 14
-	params, length := "a []float64, lda int", "len(y)"
+	params, length := "a []T, lda int", "len(y)"
 	var results []string
 	if dots {
-		params, length = params+", x []float64", "len(x)"
+		params, length = params+", x []T", "len(x)"
 		results = []string{"s0", "s1", "s2", "s3"}
 	}
 	if combine {
-		params += ", y []float64, c0 float64, c1 float64, c2 float64, c3 float64"
+		params += ", y []T, c0 T, c1 T, c2 T, c3 T"
 	}
-	m.begin(name, params, results...)
+	m.routine(name, params, results...)
 	n, lda := m.arg(length), m.stride("lda")
 	pointers := []string{m.arg("a")}
 	for r := 1; r < 4; r++ {
@@ -199,7 +248,7 @@ func (m *machine) fourRows(name string, dots, combine bool) {
 }
 
 func (m *machine) copyRows() {
-	m.begin("copyRows", "dst []float64, ldd int, src []float64, lds int, rows int, cols int")
+	m.routine("copyRows", "dst []T, ldd int, src []T, lds int, rows int, cols int")
 	dstRow, ldd, srcRow, lds, rows := m.arg("dst"), m.stride("ldd"), m.arg("src"), m.stride("lds"), m.arg("rows")
 	dst, src, n := m.register(), m.register(), m.register()
 	m.repeat("row", rows, 1, func() {
@@ -226,7 +275,7 @@ func (m *machine) givens(first, x, y, c, s int) {
 }
 
 func (m *machine) rotate() {
-	m.begin("rotate", "x []float64, y []float64, c float64, s float64")
+	m.routine("rotate", "x []T, y []T, c T, s T")
 	x, y, n := m.arg("x"), m.arg("y"), m.arg("len(x)")
 	m.broadcastArg(m, 0, m.args["c"])
 	m.broadcastArg(m, 1, m.args["s"])
@@ -244,7 +293,7 @@ func (m *machine) rotate() {
 // rotation costs one load and one store.
 func (m *machine) sweep() {
 	const width = 32 // simd.SweepWidth
-	m.begin("sweep", "z []float64, cs []float64")
+	m.routine("sweep", "z []T, cs []T")
 	z, cs, n := m.register(), m.register(), m.register()
 	vectors := min(width/m.lanes, 8)
 	const c, s, next, done = 8, 9, 10, 11
@@ -274,103 +323,19 @@ func (m *machine) sweep() {
 	m.leave(m)
 }
 
-// Byte offsets into simd.expTable.
-const (
-	expCeiling = 8 * iota
-	expLog2E
-	expRounder
-	expLn2High
-	expLn2Low
-	expHalf
-	expBiased
-	expPolynomial
-	expTerms          = 12
-	expFineRounder    = expPolynomial + 8*expTerms
-	expFinePolynomial = expFineRounder + 8
-	expFineTerms      = 6
-	expPowers         = expFinePolynomial + 8*expFineTerms
-)
-
-func (m *machine) exp() {
-	m.begin("exp", "dst []float64, src []float64, floor float64, table []float64")
-	dst, src, n, table := m.arg("dst"), m.arg("src"), m.arg("len(dst)"), m.arg("table")
-	// Four independent polynomials hide the latency of Horner's rule.
-	const copies, r, k, p, constant, scratch = 4, 0, 4, 8, 12, 13
-	const floor = 15
-	m.broadcastArg(m, floor, m.args["floor"])
-	// AVX-512 can look up 16 values in two registers, and has registers to spare.
-	const powers, power = 16, 20
-	fine, rounder, polynomial, terms := m.lanes == 8, expRounder, expPolynomial, expTerms
-	if fine {
-		rounder, polynomial, terms = expFineRounder, expFinePolynomial, expFineTerms
-		m.load(m, powers, at(table, expPowers))
-		m.load(m, powers+1, at(table, expPowers+64))
+func (m *machine) transpose4() {
+	m.routine("transpose4", "dst []T, ldd int, src []T, lds int, n int")
+	dst, ldd, lds, n := m.arg("dst"), m.stride("ldd"), m.stride("lds"), m.arg("n")
+	rows := [4]string{m.arg("src")}
+	for r := 1; r < 4; r++ {
+		rows[r] = m.register()
+		m.addScaled(m, rows[r], rows[r-1], lds, 1)
 	}
-	block := func(count int) {
-		with := func(offset int, step func(u int)) {
-			m.broadcast(m, constant, at(table, offset))
-			for u := range count {
-				step(u)
-			}
+	m.repeat("block", n, 4, func() {
+		m.transposeBlock(m, dst, ldd, rows)
+		for _, row := range rows {
+			m.addConst(m, row, 4*m.size)
 		}
-		with(expCeiling, func(u int) {
-			m.load(m, r+u, at(src, 8*u*m.lanes))
-			m.op("max", r+u, floor, r+u)
-			m.op("min", r+u, constant, r+u)
-		})
-		m.broadcast(m, scratch, at(table, rounder))
-		with(expLog2E, func(u int) {
-			m.move(m, k+u, scratch)
-			m.op("fma", k+u, r+u, constant)
-			if fine {
-				m.move(m, power+u, k+u)
-				m.emit("VPERMI2PD Z%d, Z%d, Z%d", powers+1, powers, power+u)
-			}
-			m.op("sub", k+u, k+u, scratch)
-		})
-		with(expLn2High, func(u int) { m.op("fms", r+u, k+u, constant) })
-		with(expLn2Low, func(u int) { m.op("fms", r+u, k+u, constant) })
-		with(polynomial, func(u int) { m.move(m, p+u, constant) })
-		for term := 1; term < terms; term++ {
-			with(polynomial+8*term, func(u int) { m.op("horner", p+u, r+u, constant) })
-		}
-		for u := range count {
-			if fine { // the polynomial is (exp(r) − 1)/r
-				m.op("mul", r+u, r+u, power+u)
-				m.op("horner", p+u, r+u, power+u)
-			}
-			m.scale(m, p+u, p+u, k+u, constant, table)
-			m.store(m, p+u, at(dst, 8*u*m.lanes))
-		}
-	}
-	pass := func(name string, count, step int) {
-		m.repeat(name, n, step, func() {
-			block(count)
-			m.addConst(m, src, 8*step)
-			m.addConst(m, dst, 8*step)
-		})
-	}
-	pass("unrolled", copies, copies*m.lanes)
-	pass("vector", 1, m.lanes)
-	m.scalar = true
-	pass("scalar", 1, 1)
-	m.scalar = false
+	})
 	m.leave(m)
-}
-
-// scaleInHalves serves targets without a scaling instruction. It splits k so that both
-// powers of two are normal numbers, and builds each from the low bits of k + expBiased.
-func (m *machine) scaleInHalves(dst, p, k, scratch int, table string, toExponent func(v int)) {
-	half, constant := scratch, scratch+1
-	m.broadcast(m, constant, at(table, expHalf))
-	m.op("mul", half, k, constant)
-	m.broadcast(m, constant, at(table, expBiased))
-	m.op("add", half, half, constant)
-	m.op("add", k, k, constant)
-	m.op("sub", k, k, half)
-	m.op("add", k, k, constant)
-	toExponent(half)
-	toExponent(k)
-	m.op("mul", dst, p, half)
-	m.op("mul", dst, dst, k)
 }
