@@ -4,19 +4,19 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
+
+	"github.com/kere-go/kere/linalg"
 )
 
 // Loss returns the expectile loss of a residual r = y − prediction: level·r² if r is
 // positive, and (1−level)·r² otherwise.
-func Loss(level, r float64) float64 { return lossWeights(level).of(r) * r * r }
+func Loss(level, r float64) float64 { return lossWeights(level)[side(r)] * r * r }
 
-// sided holds a coefficient for positive values and one for negative values.
-type sided [2]float64
+func lossWeights(level float64) linalg.Sides { return linalg.Sides{level, 1 - level} }
 
-// of looks at the sign bit: a branch would be mispredicted half the time.
-func (s *sided) of(x float64) float64 { return s[math.Float64bits(x)>>63] }
-
-func lossWeights(level float64) *sided { return &sided{level, 1 - level} }
+// side looks at the sign bit: a branch would be mispredicted half the time.
+func side(x float64) uint64 { return math.Float64bits(x) >> 63 }
 
 // CheckLevel returns an error unless 0 < level < 1.
 func CheckLevel(level float64) error {
@@ -36,12 +36,8 @@ func Expectile(y, weights []float64, level float64) (float64, error) {
 	// Reweighted means reach the answer in a few steps, from one side after the first.
 	w, e := lossWeights(level), 0.0
 	for step := 0; ; step++ {
-		var sum, total float64
-		for i, v := range s.y {
-			weight := s.weights[i] * w.of(v-e)
-			sum, total = sum+weight*v, total+weight
-		}
-		next := sum / total
+		excess, total := w.Along(s.weights, s.y, s.ones, -e)
+		next := e + excess/total
 		if step > 0 && (next-e)*(level-0.5) <= 0 {
 			return s.mean + e, nil
 		}
@@ -83,18 +79,17 @@ func CheckData(y, weights []float64) error {
 
 // A split is one set of row weights, with y centred under them.
 type split struct {
-	weights, y  []float64
-	total, mean float64
-	varies      bool // if not, zero is the solution, and no start can be as exact
+	weights, y, ones []float64
+	total, mean      float64
+	varies           bool // if not, zero is the solution, and no start can be as exact
 }
 
+func ones(n int) []float64 { return slices.Repeat([]float64{1}, n) }
+
 func newSplit(y, weights []float64) split {
-	s := split{weights: weights, y: make([]float64, len(y))}
+	s := split{weights: weights, y: make([]float64, len(y)), ones: ones(len(y))}
 	if weights == nil {
-		s.weights = make([]float64, len(y))
-		for i := range y {
-			s.weights[i] = 1
-		}
+		s.weights = s.ones
 	}
 	// A running mean is exact for a constant y, which then needs no iterations.
 	for i, v := range s.weights {
@@ -109,30 +104,31 @@ func newSplit(y, weights []float64) split {
 	return s
 }
 
-// rowGap is one row's share of the duality gap, φ(r) − 2ur + u²/w(u), in a form that
-// does not cancel when r and u agree in sign.
-func rowGap(w, inverse *sided, r, u float64) float64 {
-	miss := r - u*inverse.of(u)
-	return w.of(u)*miss*miss + (w.of(r)-w.of(u))*r*r
+// rowsGap returns the rows' loss Σ v·φ(r), and their share of the duality gap at a dual point
+// u = w(u)·ρ, which is Σ v·(φ(r) − 2ur + u²/w(u)). It is given miss = ±(r − ρ) and the signs of
+// u, for a form that does not cancel when r and u agree in sign. It overwrites two vectors.
+func rowsGap(w linalg.Sides, v, r, signs, miss, scratch, more []float64) (loss, gap float64) {
+	w.Mul(scratch, v, signs, miss)
+	gap = linalg.Dot(scratch, miss)
+	w.Mul(scratch, v, r, r)
+	w.Mul(more, v, signs, r)
+	linalg.Axpy(more, -1, scratch)
+	return linalg.Dot(scratch, r), gap - linalg.Dot(more, r)
 }
+
+// Conjugate directions need a step to this share, which Newton's method finds in two or three tries.
+const lineTol, mostLineSteps = 1e-3, 50
 
 // lineSearch minimises a convex piecewise quadratic along a line. Half its derivative is
 //
 //	slope + t·curvature + S(t) − S(0),  S(t) = Σ scale·k(x + t·d)·(x + t·d)·d,
 //
 // with slope < 0. Newton's method is exact once it is on the right piece.
-func lineSearch(slope, curvature float64, k *sided, scale, x, d []float64) float64 {
-	scale, d = scale[:len(x)], d[:len(x)]
+func lineSearch(slope, curvature float64, k linalg.Sides, scale, x, d []float64) float64 {
 	var t, start float64
 	lo, hi := 0.0, math.Inf(1)
-	for step := range 50 {
-		var first, second float64
-		for i, v := range x {
-			v += t * d[i]
-			weighted := scale[i] * k.of(v) * d[i]
-			first += weighted * v
-			second += weighted * d[i]
-		}
+	for step := range mostLineSteps {
+		first, second := k.Along(scale, x, d, t)
 		if step == 0 {
 			start = first
 		}
@@ -148,7 +144,7 @@ func lineSearch(slope, curvature float64, k *sided, scale, x, d []float64) float
 				return t
 			}
 			next = (lo + hi) / 2
-		} else if math.Abs(next-t) <= 1e-3*t {
+		} else if math.Abs(next-t) <= lineTol*t {
 			return next
 		}
 		t = next

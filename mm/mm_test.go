@@ -257,7 +257,7 @@ func TestExpectile(t *testing.T) {
 		e, err := Expectile(y, nil, level)
 		balance := 0.0
 		for _, v := range y {
-			balance += lossWeights(level).of(v-e) * (v - e)
+			balance += lossWeights(level)[side(v-e)] * (v - e)
 		}
 		if err != nil || math.Abs(balance) > 1e-12 {
 			t.Fatalf("level %v of %v: %v is out of balance by %v (%v)", level, y, e, balance, err)

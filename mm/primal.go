@@ -3,8 +3,10 @@ package mm
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/linalg/work"
 )
 
 // Features is a rows × size matrix Φ with K = ΦΦᵀ, known by its products.
@@ -37,6 +39,7 @@ type Primal struct {
 	split
 	means       []float64     // of the features; the solver centres them, which frees the intercept
 	rows, coefs linalg.Matrix // workspace
+	scratches   work.FreeList[linalg.Matrix]
 }
 
 // NewPrimal returns a solver for y under the row weights; nil weights are all ones.
@@ -80,8 +83,7 @@ func (p *Primal) Solve(ctx context.Context, problems []Problem, o Options) ([]So
 // While a column runs, Fitted holds its residuals, Intercept goes with centred y and
 // features, and its three vectors have the intercept's element last.
 func (p *Primal) solveBatch(ctx context.Context, problems []Problem, solutions []Solution, o Options) error {
-	on, n, k := onTeamOf(ctx), len(p.y), len(p.means)
-	rows, coefs := p.rows.Reuse(len(problems), n), p.coefs.Reuse(len(problems), k+1)
+	n, k := len(p.y), len(p.means)
 	columns, vectors, warm := make([]*column, len(problems)), linalg.New(3*len(problems), k+1), false
 	for i, problem := range problems {
 		solutions[i] = Solution{Coef: make([]float64, k), Fitted: make([]float64, n)}
@@ -90,29 +92,48 @@ func (p *Primal) solveBatch(ctx context.Context, problems []Problem, solutions [
 		c.slow = p.Plain
 		if columns[i] = c; problem.Start != nil && p.varies {
 			warm = true
-			copy(c.direction, problem.Start.Coef)
-			c.direction[k] = problem.Start.Intercept - p.mean + linalg.Dot(p.means, problem.Start.Coef)
+			copy(c.Coef, problem.Start.Coef)
+			c.Intercept = problem.Start.Intercept - p.mean + linalg.Dot(p.means, problem.Start.Coef)
 		}
+	}
+	usual := p.basis.Features
+	if o.Rounded != nil {
+		usual = o.Rounded
+	}
+	for first := usual; len(columns) > 0; first, warm = p.basis.Features, true {
+		if err := p.iterate(ctx, slices.Clone(columns), first, usual, warm, o); err != nil {
+			return err
+		}
+		columns = slices.DeleteFunc(columns, func(c *column) bool { return !c.paused })
+	}
+	return nil
+}
+
+// iterate computes the residuals and the gradient with the first features, and goes on with
+// the usual ones until every column has finished or paused.
+func (p *Primal) iterate(ctx context.Context, columns []*column, features, usual Features, warm bool, o Options) (err error) {
+	on, n, k, fresh := onTeamOf(ctx), len(p.y), len(p.means), true
+	rows, coefs := p.rows.Reuse(len(columns), n), p.coefs.Reuse(len(columns), k+1)
+	for i, c := range columns { // the first step is from zero to where the column is
+		c.direction[copy(c.direction, c.Coef)], c.Intercept = c.Intercept, 0
+		clear(c.Coef)
 		copy(c.Fitted, p.y)
 		copy(coefs.Row(i), c.direction)
-		clear(rows.Row(i))
 	}
-	if warm {
-		p.basis.Mul(rows, coefs.View(0, 0, len(columns), k))
+	if clear(rows.Data); warm {
+		features.Mul(rows, coefs.View(0, 0, len(columns), k))
 	}
-	starting := true
-	advance := func(i int) { p.advance(columns[i], rows.Row(i), starting) }
-	turn := func(i int) { p.turn(columns[i], coefs.Row(i), o) }
-	for ; ; starting = false {
+	advance := func(i int) { p.advance(columns[i], rows.Row(i), fresh) }
+	turn := func(i int) { p.turn(columns[i], coefs.Row(i), fresh, o) }
+	for ; ; features, fresh = usual, false {
 		on.For(len(columns), advance)
-		p.basis.MulTransposed(coefs.View(0, 0, len(columns), k), rows)
+		features.MulTransposed(coefs.View(0, 0, len(columns), k), rows)
 		on.For(len(columns), turn)
-		var err error
 		if columns, err = retire(ctx, columns, coefs, o); len(columns) == 0 || err != nil {
 			return err
 		}
 		rows = rows.View(0, 0, len(columns), n)
-		p.basis.Mul(rows, coefs.View(0, 0, len(columns), k))
+		usual.Mul(rows, coefs.View(0, 0, len(columns), k))
 	}
 }
 
@@ -122,41 +143,44 @@ func (p *Primal) advance(c *column, values []float64, starting bool) {
 	k, r := len(c.Coef), c.Fitted
 	direction := c.direction[:k]
 	shift := linalg.Dot(p.means, direction) - c.direction[k]
-	for i, v := range values {
-		values[i] = shift - v // the change in r
-	}
+	linalg.Sides{-1, -1}.Mul(values, p.ones, values, values)
+	linalg.Axpy(values, shift, p.ones) // the change in r
 	t := 1.0
 	if !starting {
 		c.Iterations++
 		if !p.Plain {
-			t = lineSearch(c.slope, c.Lambda*linalg.Dot(direction, direction), &c.w, p.weights, r, values)
+			t = lineSearch(c.slope, c.Lambda*linalg.Dot(direction, direction), c.w, p.weights, r, values)
 		}
 	}
 	linalg.Axpy(c.Coef, t, direction)
 	linalg.Axpy(r, t, values)
 	c.Intercept += t * c.direction[k]
-	sum := 0.0
-	for i, v := range p.weights {
-		values[i] = v * c.w.of(r[i]) * r[i]
-		sum += values[i]
-	}
-	c.gradient[k] = -sum
+	c.w.Mul(values, p.weights, r, r)
+	c.gradient[k] = -linalg.Dot(values, p.ones)
 }
 
 // turn judges the point, given Φᵀu in next, and overwrites that with the next direction.
 // The dual point of the gap is u, shifted to sum to zero, over λ.
-func (p *Primal) turn(c *column, next []float64, o Options) {
+func (p *Primal) turn(c *column, next []float64, fresh bool, o Options) {
 	k := len(c.Coef)
 	gradient, excess := c.gradient[:k], -c.gradient[k]
 	for j, beta := range c.Coef {
 		gradient[j] = c.Lambda*beta - (next[j] - excess*p.means[j])
 	}
 	objective, gap := c.Lambda*linalg.Dot(c.Coef, c.Coef), linalg.Dot(gradient, gradient)/c.Lambda
-	shift := excess / p.total
-	for i, r := range c.Fitted {
-		u := c.w.of(r) * r
-		objective += p.weights[i] * u * r
-		gap += p.weights[i] * rowGap(&c.w, &c.inverse, r, u-shift)
+	const chunk = 1024 // rows, whose vectors stay in the first-level cache
+	scratch := p.scratches.Get()
+	defer p.scratches.Put(scratch)
+	for from := 0; from < len(p.y); from += chunk {
+		r := c.Fitted[from:min(from+chunk, len(p.y))]
+		s, one := scratch.Reuse(4, len(r)), p.ones[:len(r)]
+		u, miss := s.Row(0), s.Row(1)
+		c.w.Mul(u, one, r, r)
+		linalg.Axpy(u, -excess/p.total, one)
+		c.inverse.Mul(miss, one, u, u)
+		linalg.Axpy(miss, -1, r)
+		loss, share := rowsGap(c.w, p.weights[from:], r, u, miss, s.Row(2), s.Row(3))
+		objective, gap = objective+loss, gap+share
 	}
 	curvature := c.typicalWeight()
 	if p.Plain {
@@ -167,11 +191,14 @@ func (p *Primal) turn(c *column, next []float64, o Options) {
 		// The loss may curve less than the step assumes, by this factor at most.
 		gap = min(gap, linalg.Dot(c.gradient, next)*curvature/min(c.w[0], c.w[1]))
 	}
-	if c.judge(objective, gap, o); c.done {
-		return
+	if c.judge(objective, gap, o); fresh {
+		c.confirm(o)
+	} else {
+		c.pause(o, false)
 	}
-	c.conjugate(next)
-	copy(next, c.direction)
+	if !c.done {
+		c.conjugate(next)
+	}
 }
 
 // ridgeStep solves (m·G + λI)·step = gradient. Centring makes the features' Gram matrix

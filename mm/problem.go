@@ -61,6 +61,11 @@ type Options struct {
 	Observe func(running int, gap float64) bool
 	// Kernel, if set, is the K that Dual multiplies by, in place of the one from SetKernel.
 	Kernel Kernel
+	// Exact, if set, says that Dual's products are rounded, and gives true ones. They refresh
+	// the iterate now and then, and certify the gap.
+	Exact Kernel
+	// Rounded, if set, stands in for Primal's features. Unless the gap is Rough, they certify it likewise.
+	Rounded Features
 }
 
 // Limits that rounding error sets. A share is λ over the trace of K.
@@ -71,6 +76,9 @@ const (
 	RoundingShare = 1e-14
 	// TinyShare is where α grows so large that Kα keeps too few digits for a tight gap.
 	TinyShare = 1e-10
+	// RoundedShare is the least λ for products in single precision, over the trace of K less its mean.
+	RoundedShare   = 10 * singleRounding
+	singleRounding = 3e-8
 	// A gap that has stopped falling will do from here down.
 	roundingTol = 1e-9
 )
@@ -83,7 +91,14 @@ const (
 	farGap, longestWait = 1e-4, 2000
 	// Nearer the end, it halves within this many iterations over the typical weight.
 	halvingWait = 30
+	// A gap tighter than this is confirmed on fresh products.
+	driftTol = 1e-6
+	// Rounded products cut the gap by about this factor before their error shows.
+	roundedGain = 1e-8
 )
+
+// refines reports whether the iterations' products are rounded, and exact ones must confirm them.
+func (o Options) refines() bool { return o.Exact != nil || o.Rounded != nil && !o.Rough }
 
 // Check returns an error for a limit that is out of range.
 func (o Options) Check() error {
@@ -128,7 +143,7 @@ func onTeamOf(ctx context.Context) linalg.On { return linalg.On{Team: work.TeamO
 type column struct {
 	Problem
 	*Solution
-	w, inverse sided
+	w, inverse linalg.Sides
 
 	// Conjugate directions.
 	gradient, step, direction []float64 // step is the preconditioned gradient
@@ -141,12 +156,15 @@ type column struct {
 	bestAt  int
 	slow    bool // the unaccelerated algorithm, whose pace is no sign of a stall
 	done    bool
+
+	checkedGap float64 // when the products were last recomputed
+	paused     bool    // until they are again
 }
 
 func newColumn(p Problem, s *Solution) *column {
 	return &column{
-		Problem: p, Solution: s, w: *lossWeights(p.Level), inverse: sided{1 / p.Level, 1 / (1 - p.Level)},
-		bestGap: math.Inf(1),
+		Problem: p, Solution: s, w: lossWeights(p.Level), inverse: linalg.Sides{1 / p.Level, 1 / (1 - p.Level)},
+		bestGap: math.Inf(1), checkedGap: math.Inf(1),
 	}
 }
 
@@ -154,8 +172,8 @@ func newColumn(p Problem, s *Solution) *column {
 // same factor on either side.
 func (c *column) typicalWeight() float64 { return math.Sqrt(c.w[0] * c.w[1]) }
 
-// conjugate turns the direction by the Polak-Ribière rule, given the next step.
-// It restarts when that would not descend.
+// conjugate turns the direction by the Polak-Ribière rule, given the next step, which it
+// overwrites with that direction. It restarts when that would not descend.
 func (c *column) conjugate(step []float64) {
 	product := linalg.Dot(c.gradient, step)
 	beta := (product - linalg.Dot(c.gradient, c.step)) / c.product
@@ -164,10 +182,11 @@ func (c *column) conjugate(step []float64) {
 		beta, c.slope = 0, -product
 		clear(c.direction)
 	}
-	for i, v := range step {
-		c.direction[i] = beta*c.direction[i] - v
-	}
 	copy(c.step, step)
+	clear(step)
+	linalg.Axpy(step, -1, c.step)
+	linalg.Axpy(step, beta, c.direction)
+	copy(c.direction, step)
 	c.product = product
 }
 
@@ -187,6 +206,29 @@ func (c *column) judge(objective, gap float64, o Options) {
 	}
 }
 
+// confirm follows judge on freshly computed products, which are exact after a pause.
+func (c *column) confirm(o Options) {
+	switch {
+	case c.paused && !c.done && c.Gap > c.checkedGap/2:
+		c.stall(o)
+	case !c.paused && o.refines() && c.Converged:
+		c.pause(o, true)
+		return
+	}
+	if c.paused || o.refines() {
+		c.checkedGap = c.Gap
+	}
+	c.paused, c.product = false, 0
+}
+
+// pause follows judge on updated products, which drift. It takes the column out for fresh
+// ones if its gap is tight, or has fallen as far as rounded products can be trusted.
+func (c *column) pause(o Options, tight bool) {
+	if c.Converged && (tight || o.refines()) || o.refines() && !c.done && c.Gap < roundedGain*min(c.checkedGap, 1) {
+		c.paused, c.done, c.Converged = true, true, false
+	}
+}
+
 // patience is the number of iterations without the gap halving that makes a stall.
 func (c *column) patience() int {
 	switch {
@@ -200,7 +242,7 @@ func (c *column) patience() int {
 
 // stall ends a column whose gap rounding error keeps from falling.
 func (c *column) stall(o Options) {
-	c.done, c.Converged = true, o.Tol == 0 && c.Gap <= roundingTol
+	c.done, c.Converged = true, o.Tol == 0 && c.Gap <= roundingTol && !o.refines()
 }
 
 // retire drops finished columns, moving the others' rows of m up with them. It drops

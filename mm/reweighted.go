@@ -1,6 +1,7 @@
 package mm
 
 import (
+	"context"
 	"math"
 
 	"github.com/kere-go/kere/linalg"
@@ -23,45 +24,28 @@ const (
 func Reweighs(level float64, rank, points int) bool {
 	r, n := float64(rank), float64(points)
 	ratio := max(level, 1-level) / min(level, 1-level)
-	return ratio >= extremeRatio && r*r*(r+heavyShare*n) < 2*n*n*math.Sqrt(ratio/9)+iterationOverhead
+	return ratio >= extremeRatio && r*r*(r+heavyShare*n) < n*n*math.Sqrt(ratio/9)+iterationOverhead
 }
 
-type reweighSpace struct{ system, rows, sums linalg.Matrix }
+type reweighSpace struct{ system, byRow, byPoint, sums linalg.Matrix }
 
 // solveReweighted overwrites t with (I + G)⁻¹t, where G is the features' centred Gram
 // matrix under the column's weights.
 func (l *lowRankRidge) solveReweighted(t []float64, c *column, s *split, points Points) {
-	const chunk = 96
-	rank, b, alone := len(t), &l.bases[c.Split], linalg.On{Team: work.Alone()}
-	space, _ := l.spaces.Get().(*reweighSpace)
-	if space == nil {
-		space = new(reweighSpace)
-	}
+	rank, b, alone, space := len(t), &l.bases[c.Split], linalg.On{Team: work.Alone()}, l.spaces.Get()
 	defer l.spaces.Put(space)
-	system, rows, sums := space.system.Reuse(rank, rank), space.rows.Reuse(chunk, rank), space.sums.Reuse(1, rank)
-	light := min(c.trust[0], c.trust[1])
+	system, sums := space.system.Reuse(rank, rank), space.sums.Reuse(1, rank)
+	byRow, extra, light := space.byRow.Reuse(1, len(points)).Data, space.byPoint.Reuse(1, l.points), min(c.trust[0], c.trust[1])
+	linalg.Sides{c.trust[0] - light, c.trust[1] - light}.Mul(byRow, s.weights, c.Coef, s.ones)
+	points.Merge(extra.Data, byRow)
 	clear(system.Data)
-	clear(sums.Data)
-	linalg.Axpy(system.Data[:rank*rank], light, b.gram.Data)
-	linalg.Axpy(sums.Row(0), light, b.sums)
-	total, held := light*s.total, 0
-	for i, v := range s.weights {
-		extra := v * (c.trust.of(c.Coef[i]) - light)
-		if extra == 0 {
-			continue
-		}
-		features := l.ft.Row(points[i])
-		clear(rows.Row(held))
-		linalg.Axpy(rows.Row(held), math.Sqrt(extra), features)
-		linalg.Axpy(sums.Row(0), extra, features)
-		if total, held = total+extra, held+1; held == chunk {
-			alone.AddGram(linalg.Transpose, rows, system)
-			held = 0
-		}
-	}
-	alone.AddGram(linalg.Transpose, rows.View(0, 0, held, rank), system)
-	for j, sum := range sums.Row(0) {
-		linalg.Axpy(system.Row(j), -sum/total, sums.Row(0))
+	linalg.Axpy(system.Data, light, b.gram.Data)
+	l.features.addGram(context.Background(), alone, system, extra.Data)
+	l.features.Mul(alone, sums, extra, linalg.Plain)
+	linalg.Axpy(sums.Data, light, b.sums)
+	total := light*s.total + linalg.Dot(byRow, s.ones)
+	for j, sum := range sums.Data {
+		linalg.Axpy(system.Row(j)[j:], -sum/total, sums.Data[j:])
 		system.Row(j)[j]++
 	}
 	if alone.Cholesky(system) != nil {

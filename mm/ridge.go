@@ -4,9 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
-	"sync"
 
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/linalg/work"
@@ -16,116 +14,132 @@ import (
 type LowRank struct {
 	F        linalg.Matrix // rank × points; the rank may be 0
 	Residual []float64     // the diagonal of K − FᵀF
-	Eigen    linalg.EigenMethod
+	// Rounded keeps F in single precision, which suits penalties above RoundedShare.
+	Rounded bool
+	// Deprecated: The preconditioner needs no eigen-decomposition.
+	Eigen linalg.EigenMethod
 }
 
 // lowRankRidge fits ridge regressions, with an intercept, on the rows of F as features.
-// One small eigen-decomposition a split serves every penalty.
+// One small reduction a split serves every penalty. It keeps its memory from one F to the next.
 type lowRankRidge struct {
-	f, ft  linalg.Matrix // F and its transpose: a product is fastest along rows
-	trace  float64       // of the Gram matrix
-	bases  []ridgeBasis
-	spaces sync.Pool // of *reweighSpace
+	features     features
+	single       featuresIn[float32]
+	double       featuresIn[float64]
+	rank, points int
+	// Woodbury's identity cancels, and below the first penalty only rounding error would be
+	// left. Reweighted steps need the second.
+	leastPenalty, leastReweighted float64
+	all                           linalg.Matrix
+	bases                         []ridgeBasis
+	spaces                        work.FreeList[reweighSpace]
 }
 
-// Above this rank, splits are decomposed one at a time, to hold the scratch memory of one.
+// A ridgeBasis is one split's moments. Centred, its Gram matrix is QᵀTQ.
+type ridgeBasis struct {
+	gram, q               linalg.Matrix // the first is weighted, not centred, and upper triangular
+	sums                  []float64
+	diagonal, offDiagonal []float64
+	rest                  float64 // the mean weighted residual, which acts as more penalty
+}
+
+// Above this rank, splits are reduced one at a time, to hold the scratch memory of one.
 const mostRankAtOnce = 600
 
-type ridgeBasis struct {
-	gram    linalg.Matrix // weighted, and not centred
-	sums    []float64
-	values  []float64 // of the features' centred, weighted Gram matrix
-	vectors linalg.Matrix
-	rest    float64 // the mean weighted residual, which acts as more penalty
-}
-
 func (l *lowRankRidge) prepare(ctx context.Context, a LowRank, points Points, splits []split) error {
-	on, n := onTeamOf(ctx), a.F.Cols
+	on, n, rank := onTeamOf(ctx), a.F.Cols, a.F.Rows
 	if last := slices.Max(points); last >= n || len(a.Residual) != n {
 		return fmt.Errorf("the low-rank factor has %d columns and %d residuals for %d points", n, len(a.Residual), last+1)
 	}
-	// Folds share most of their rows, so each takes what it lacks off one Gram matrix.
-	union, merged := make([]float64, n), linalg.New(len(splits), n)
+	union, byRow, merged := make([]float64, n), make([]float64, len(points)), linalg.New(len(splits), n)
 	for k, s := range splits {
 		points.Merge(merged.Row(k), s.weights)
-		for i, v := range merged.Row(k) {
-			union[i] = max(union[i], v)
+		for i, v := range s.weights {
+			byRow[i] = max(byRow[i], v)
 		}
 	}
-	all := linalg.New(a.F.Rows, a.F.Rows)
-	AddWeightedGram(ctx, all, a.F, union)
-	l.f, l.bases = a.F, make([]ridgeBasis, len(splits))
-	l.ft = a.F.Transposed()
-	l.trace = 0
-	for i := range all.Rows {
-		l.trace += all.At(i, i)
+	points.Merge(union, byRow)
+	// The intercept absorbs a shift of the features, and centring them saves digits.
+	means := linalg.New(1, rank)
+	on.Gemm(linalg.Plain, linalg.Transpose, 1/linalg.Dot(byRow, splits[0].ones), linalg.RowVector(union), a.F, 0, means)
+	if l.features, l.rank, l.points = &l.double, rank, n; a.Rounded {
+		l.features = &l.single
 	}
-	errs := make([]error, len(splits))
-	one := func(k int) {
-		s, weights, lacking, rows := splits[k], merged.Row(k), slices.Clone(union), 0.0
-		linalg.Axpy(lacking, -1, weights)
+	l.features.SetCentred(on, a.F, means.Data)
+	l.bases = slices.Grow(l.bases[:0], len(splits))[:len(splits)]
+	l.sumGrams(ctx, union, merged)
+	trace := 0.0
+	for i := range rank {
+		trace += l.all.At(i, i)
+	}
+	if l.leastPenalty, l.leastReweighted = RoundingShare*trace, TinyShare*trace; a.Rounded {
+		l.leastPenalty, l.leastReweighted = singleRounding*trace, RoundedShare*trace
+	}
+	sums, errs, team := linalg.New(len(splits), rank), make([]error, len(splits)), on.Team
+	if l.features.Mul(on, sums, merged, linalg.Plain); rank > mostRankAtOnce {
+		team = work.Alone()
+	}
+	team.For(len(splits), func(k int) {
+		b, s, rows := &l.bases[k], &splits[k], 0.0
 		for _, v := range s.weights {
 			if v > 0 {
 				rows++
 			}
 		}
-		gram, sums := linalg.New(a.F.Rows, a.F.Rows), linalg.New(1, a.F.Rows)
-		AddWeightedGram(ctx, gram, a.F, lacking)
-		for i, v := range all.Data {
-			gram.Data[i] = v - gram.Data[i]
+		b.sums, b.rest = sums.Row(k), linalg.Dot(merged.Row(k), a.Residual)/rows+l.leastPenalty
+		// The Gram matrix so far is of the rows that the split lacks.
+		q := b.q.Reuse(rank, rank)
+		copy(q.Data, l.all.Data)
+		linalg.Axpy(q.Data, -1, b.gram.Data)
+		copy(b.gram.Data, q.Data)
+		for r, sum := range b.sums {
+			linalg.Axpy(q.Row(r)[r:], -sum/s.total, b.sums[r:])
 		}
-		on.Gemm(linalg.Plain, linalg.Transpose, 1, linalg.RowVector(weights), a.F, 0, sums)
-		b := &l.bases[k]
-		b.gram, b.sums = gram.Clone(), sums.Data
-		on.Gemm(linalg.Transpose, linalg.Plain, -1/s.total, sums, sums, 1, gram)
-		b.values, b.vectors, errs[k] = linalg.Eigen(ctx, gram, a.Eigen)
-		b.rest = linalg.Dot(weights, a.Residual) / rows
-		// Woodbury's identity cancels; below this penalty only rounding error would be left.
-		b.rest += RoundingShare * l.trace
-	}
-	splitting := on.Team
-	if a.F.Rows > mostRankAtOnce {
-		splitting = work.Alone()
-	}
-	splitting.For(len(splits), one)
+		b.diagonal, b.offDiagonal, errs[k] = linalg.Tridiagonal(ctx, q)
+	})
 	if ctx.Err() != nil {
 		return ctx.Err()
 	}
 	return errors.Join(errs...)
 }
 
-// AddWeightedGram adds F·diag(weights)·Fᵀ to gram. If ctx ends, the result is incomplete.
-func AddWeightedGram(ctx context.Context, gram, f linalg.Matrix, weights []float64) {
-	const chunk = 768
-	on := onTeamOf(ctx)
-	var which []int
-	var roots []float64
-	for i, v := range weights {
-		if v > 0 {
-			which, roots = append(which, i), append(roots, math.Sqrt(v))
+// sumGrams gives each split the Gram matrix of the rows that it lacks, and sets that of all.
+// Folds lack each row once, so their matrices add up to that one, and it costs no pass of its own.
+func (l *lowRankRidge) sumGrams(ctx context.Context, union []float64, merged linalg.Matrix) {
+	on, lacking, rest := onTeamOf(ctx), linalg.New(merged.Rows, merged.Cols), slices.Clone(union)
+	for k := range merged.Rows {
+		copy(lacking.Row(k), union)
+		linalg.Axpy(lacking.Row(k), -1, merged.Row(k))
+		linalg.Axpy(rest, -1, lacking.Row(k))
+	}
+	for i, v := range rest {
+		if max(v, -v) < RoundingShare*union[i] {
+			rest[i] = 0
 		}
 	}
-	scaled := linalg.New(f.Rows, min(chunk, len(which)))
-	for from := 0; from < len(which) && ctx.Err() == nil; from += chunk {
-		part := scaled.View(0, 0, f.Rows, min(chunk, len(which)-from))
-		on.For((f.Rows+31)/32, func(task int) {
-			for r := 32 * task; r < min(32*task+32, f.Rows); r++ {
-				src, dst := f.Row(r), part.Row(r)
-				for j := range dst {
-					dst[j] = roots[from+j] * src[which[from+j]]
-				}
-			}
-		})
-		on.AddGram(linalg.Plain, part, gram)
+	addsUp := slices.Min(rest) >= 0
+	if !addsUp {
+		rest = union
+	}
+	on.For(len(l.bases)+1, func(k int) {
+		gram, weights := &l.all, rest
+		if k < len(l.bases) {
+			gram, weights = &l.bases[k].gram, lacking.Row(k)
+		}
+		if clear(gram.Reuse(l.rank, l.rank).Data); slices.Max(weights) > 0 {
+			l.features.addGram(ctx, on, *gram, weights)
+		}
+	})
+	for k := 0; addsUp && k < len(l.bases); k++ {
+		linalg.Axpy(l.all.Data, 1, l.bases[k].gram.Data)
 	}
 }
 
 // setTrust gives the column the weights of its next ridge fit: the inverse of the penalty
 // that each side of α has in the dual.
 func (l *lowRankRidge) setTrust(c *column) {
-	w := sided{c.typicalWeight(), c.typicalWeight()}
-	// At a tiny λ the Cholesky factor would lose the digits that Woodbury's identity needs.
-	if (c.Iterations > 0 || c.Start != nil) && c.Lambda > TinyShare*l.trace && Reweighs(c.Level, l.f.Rows, l.f.Cols) {
+	w := linalg.Sides{c.typicalWeight(), c.typicalWeight()}
+	if (c.Iterations > 0 || c.Start != nil) && c.Lambda > l.leastReweighted && Reweighs(c.Level, l.rank, l.points) {
 		w = c.w
 	}
 	for side := range w {
@@ -148,13 +162,30 @@ func (l *lowRankRidge) solveUniform(on linalg.On, t, rotated linalg.Matrix, colu
 		}
 		b := &l.bases[first.Split]
 		t, rotated := t.View(from, 0, to-from, t.Cols), rotated.View(from, 0, to-from, t.Cols)
-		on.Gemm(linalg.Plain, linalg.Transpose, 1, t, b.vectors, 0, rotated)
+		linalg.MulBatch(on, rotated, t, linalg.Transpose, linalg.Dense[float64](b.q))
 		for i, c := range columns[from:to] {
-			row := rotated.Row(i)
-			for j, value := range b.values {
-				row[j] /= 1 + max(value, 0)*c.trust[0]
-			}
+			b.solveTridiagonal(rotated.Row(i), c.trust[0], t.Row(i))
 		}
-		on.Gemm(linalg.Plain, linalg.Plain, 1, rotated, b.vectors, 0, t)
+		linalg.MulBatch(on, t, rotated, linalg.Plain, linalg.Dense[float64](b.q))
+	}
+}
+
+// solveTridiagonal overwrites x with (I + trust·T)⁻¹x.
+func (b *ridgeBasis) solveTridiagonal(x []float64, trust float64, ratios []float64) {
+	var coupling, ratio, last float64
+	for j := range x {
+		// T is positive semi-definite, so a pivot below 1 is rounding error.
+		pivot := 1 + trust*b.diagonal[j] - coupling*ratio
+		if pivot < 1 {
+			pivot = 1
+		}
+		inverse := 1 / pivot
+		last = (x[j] - coupling*last) * inverse
+		coupling = trust * b.offDiagonal[j]
+		ratio = coupling * inverse
+		x[j], ratios[j] = last, ratio
+	}
+	for j := len(x) - 2; j >= 0; j-- {
+		x[j] -= ratios[j] * x[j+1]
 	}
 }

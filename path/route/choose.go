@@ -9,13 +9,15 @@ import (
 type route string
 
 const (
-	dual       route = "dual"                         // products with K, preconditioned by a low-rank factor
-	byFactor   route = "dual on a factor"             // declines unless the factor may stand in for K
-	compact    route = "primal on few rows"           // declines unless they span K; gives a small model
-	lowRank    route = "primal on a complete factor"  // declines unless K is of low rank to rounding error
-	eigenbasis route = "primal in the eigenbasis"     // the paper's way; serves an indefinite K too
-	landmarks  route = "primal on landmarks"          // with their features in memory
-	streamed   route = "primal on streamed landmarks" // recomputes the kernel in each pass
+	dual            route = "dual"                                             // products with K, preconditioned by a low-rank factor
+	roundedDual     route = "dual in single precision"                         // the same; double precision certifies a final fit
+	byFactor        route = "dual on a factor"                                 // declines unless the factor may stand in for K
+	compact         route = "primal on few rows"                               // declines unless they span K; gives a small model
+	lowRank         route = "primal on a complete factor"                      // declines unless K is of low rank to rounding error
+	eigenbasis      route = "primal in the eigenbasis"                         // the paper's way; serves an indefinite K too
+	landmarks       route = "primal on landmarks"                              // with their features in memory
+	roundedStreamed route = "primal on streamed landmarks in single precision" // double precision certifies a final fit
+	streamed        route = "primal on streamed landmarks"                     // recomputes the kernel in each pass
 )
 
 const (
@@ -24,25 +26,42 @@ const (
 	// The default gap when every iteration recomputes the kernel. It leaves an error far below
 	// that of the landmarks themselves.
 	streamedTol = 1e-6
+	// From here up, kernel values in single precision leave a gap below a tenth of that.
+	roundedLandmarkShare = 1e-6
 )
 
 // A job is all that the choice of a route depends on.
 type job struct {
-	rows        int
-	plan        plan
-	method      Method
-	kernel      kernelmat.Kind
-	definite    bool    // K is positive semi-definite
-	lambdaShare float64 // the smallest λ over the trace of K
-	ranking     bool    // the solutions only rank cells, at a loose tolerance
-	oneModel    bool    // there is one split, and only the fitted function matters, not each row's α
-	longPath    bool    // so many problems are expected that the eigenbasis costs less than the dual form
+	rows          int
+	plan          plan
+	method        Method
+	kernel        kernelmat.Kind
+	definite      bool    // K is positive semi-definite
+	lambdaShare   float64 // the smallest λ over the trace of K
+	centredShare  float64 // and over that of K less its mean
+	landmarkShare float64 // the smallest λ over the mean weight and the landmarks' sensitivity
+	ranking       bool    // the solutions only rank cells, at a loose tolerance
+	oneModel      bool    // there is one split, and only the fitted function matters, not each row's α
+	longPath      bool    // so many problems are expected that the eigenbasis costs less than the dual form
 }
+
+// With fewer rows, products are too small a part of a fit for their precision to matter.
+const fewestRoundedRows = 200
+
+func (j job) rounds() bool {
+	return j.kernel.Decays() && j.rows >= fewestRoundedRows && j.centredShare >= mm.RoundedShare && j.lambdaShare >= mm.TinyShare
+}
+
+func (r route) isRounded() bool { return r == roundedDual || r == roundedStreamed }
+
+func (r route) isDual() bool { return r == dual || r == roundedDual || r == byFactor }
 
 // choose returns the routes to try, in order. Problems go on to the next if a route declines
 // them, or if rounding error stops their gap from falling.
 func choose(j job) (routes []route) {
 	switch {
+	case j.plan.streams(j.rows) && j.kernel.Decays() && j.method != MethodMM && j.landmarkShare >= roundedLandmarkShare:
+		return []route{roundedStreamed, streamed}
 	case j.plan.streams(j.rows):
 		return []route{streamed}
 	case j.plan.landmarks > 0:
@@ -58,7 +77,13 @@ func choose(j job) (routes []route) {
 		routes = append(routes, lowRank)
 	}
 	if j.ranking {
-		return append(routes, byFactor, dual)
+		routes = append(routes, byFactor)
+	}
+	if j.rounds() {
+		routes = append(routes, roundedDual)
+	}
+	if j.ranking {
+		return append(routes, dual)
 	}
 	if routes = append(routes, dual); j.lambdaShare >= mm.TinyShare {
 		routes = append(routes, lowRank)

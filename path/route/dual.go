@@ -17,8 +17,14 @@ type dualRoute struct {
 	sample *Sample
 	solver *mm.Dual
 	splits int
-	factor *kernelmat.Factor // that the solver was last given,
-	rank   int               // and its rank then
+	given  preconditioner // to the solver
+}
+
+// A preconditioner is a state of the sample's factor.
+type preconditioner struct {
+	basis   *kernelmat.Basis
+	rank    int
+	rounded bool
 }
 
 // factorKernel is FᵀF in the place of K.
@@ -39,46 +45,49 @@ func (k *factorKernel) Mul(dst, x linalg.Matrix) {
 func (d *dualRoute) prepare(ctx context.Context, w workload, limit float64) (ok bool, err error) {
 	e := d.sample.exact
 	work.Decomposition.Run(ctx, func() float64 {
-		f := e.factor
 		cost, growErr := d.growFactor(ctx, w, limit)
-		if err, ok = growErr, cost <= limit; err != nil || !ok || d.factor == f && d.rank == f.F.Rows {
+		wanted := preconditioner{e.basis, e.factor.F.Rows, w.rounded}
+		if err, ok = growErr, cost <= limit; err != nil || !ok || d.given == wanted {
 			return 0
 		}
-		d.factor, d.rank = nil, f.F.Rows
-		if err = d.solver.SetKernel(ctx, nil, mm.LowRank{F: f.F, Residual: f.Residual, Eigen: d.sample.solver.Eigen}); err == nil {
-			d.factor = f
+		d.given = preconditioner{}
+		if err = d.solver.SetKernel(ctx, nil, mm.LowRank{F: e.factor.F, Residual: e.factor.Residual, Rounded: w.rounded}); err == nil {
+			d.given = wanted
 		}
-		n, r := float64(e.distinct.Rows), float64(f.F.Rows)
-		return 3*n*r*r + float64(d.splits)*14*r*r*r/3
+		n, r := float64(e.distinct.Rows), float64(wanted.rank)
+		return 2*n*r*r + float64(d.splits)*8*r*r*r/3
 	})
 	return ok, err
 }
 
-// solve returns nil if it is to multiply by the factor, and that cannot stand in for K.
-func (d *dualRoute) solve(ctx context.Context, byFactor bool, problems []mm.Problem, o mm.Options) (solutions []mm.Solution, err error) {
-	e, w := d.sample.exact, workload{problems, o.Tol, 1, 1}
-	if o.Tol >= looseTol && d.factor != e.factor {
+// solve takes one of the dual routes. It returns nil if that is byFactor, and the factor cannot stand in for K.
+func (d *dualRoute) solve(ctx context.Context, r route, j job, problems []mm.Problem, o mm.Options) (solutions []mm.Solution, err error) {
+	e, w := d.sample.exact, workload{problems, o.Tol, 1, 1, r != dual && j.rounds()}
+	if j.ranking && d.given.basis != e.basis {
 		w.repeat = searchRepeat
 	}
 	if _, err := d.prepare(ctx, w, math.Inf(1)); err != nil {
 		return nil, err
 	}
-	n, r := float64(e.distinct.Rows), float64(d.rank)
-	product := 4 * n * r
-	if byFactor {
+	n, rank := float64(e.distinct.Rows), float64(d.given.rank)
+	product := 4 * n * rank
+	if r == byFactor {
 		if !w.servedBy(linalg.Dot(e.factor.Residual, e.weights)) || product >= e.productFlops() {
 			return nil, nil
 		}
 		o.Kernel = &factorKernel{stored{on(ctx), e.factor.F}, sync.Pool{New: func() any { return new(linalg.Matrix) }}}
-	} else if err := e.fill(ctx); err != nil {
+	} else if err := e.fill(ctx, r); err != nil {
 		return nil, err
 	} else {
 		o.Kernel, product = e.matrix, e.productFlops()
 	}
+	if r == roundedDual && !j.ranking {
+		o.Exact = e
+	}
 	work.Iterations.Run(ctx, func() (flops float64) {
 		solutions, err = d.solver.Solve(ctx, problems, o)
 		for _, s := range solutions {
-			flops += float64(s.Iterations) * (product + 4*n*r + 4*r*r)
+			flops += float64(s.Iterations) * (product + 4*n*rank + 4*rank*rank)
 		}
 		return flops
 	})

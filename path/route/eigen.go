@@ -21,7 +21,7 @@ const (
 // kernel matrix. It keeps the positive eigenvalues, and so also serves an indefinite K.
 func (s *Sample) eigenRoute(ctx context.Context, weights []float64) (route *primalRoute, err error) {
 	e := s.exact
-	if err := e.fill(ctx); err != nil {
+	if err := e.fill(ctx, dual); err != nil {
 		return nil, err
 	}
 	var basis mm.Eigenbasis

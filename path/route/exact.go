@@ -2,9 +2,7 @@ package route
 
 import (
 	"context"
-	"hash/maphash"
 	"math"
-	"slices"
 
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/linalg"
@@ -21,55 +19,50 @@ type exactKernel struct {
 
 	sigma2 float64
 	trace  float64 // of the weighted K
+	mean   float64 // of its values, roughly; 0 unless they can be rounded
 	basis  *kernelmat.Basis
-	factor *kernelmat.Factor
+	factor kernelmat.Factor
 	matrix *linalg.Symmetric
-	filled bool
+	filled route // dual or roundedDual, as matrix is; or neither
 	// definite is whether K is positive semi-definite. For the paper's algorithm it is not needed.
 	definite bool
 }
 
 func newExactKernel(x linalg.Matrix, weights []float64) *exactKernel {
-	e := &exactKernel{group: make([]int, x.Rows)}
-	var first []int
-	var hash maphash.Hash
-	seen := make(map[uint64]int, x.Rows)
-	for i := range x.Rows {
-		hash.Reset()
-		for _, v := range x.Row(i) {
-			maphash.WriteComparable(&hash, v)
-		}
-		g, found := seen[hash.Sum64()]
-		if !found || !slices.Equal(x.Row(i), x.Row(first[g])) {
-			g, first, e.weights = len(first), append(first, i), append(e.weights, 0)
-			seen[hash.Sum64()] = g
-		}
-		e.group[i] = g
-		e.weights[g] += weights[i]
-	}
-	e.distinct = x.Pick(first)
+	group, first := Distinct(x, nil)
+	e := &exactKernel{group: group, distinct: x.Pick(first), weights: make([]float64, len(first))}
+	e.group.Merge(e.weights, weights)
 	return e
 }
+
+// K's mean only centres its rounded values, so a few of its rows give it well enough.
+const meanProbes = 8
 
 // exactAt returns the sample's kernel at a bandwidth, which replaces the one before.
 func (s *Sample) exactAt(ctx context.Context, sigma2 float64) (*exactKernel, error) {
 	if s.exact == nil {
-		s.exact = newExactKernel(s.x, s.weights)
+		s.exact, s.surveys = newExactKernel(s.x, s.weights), new(work.FreeList[surveySpace]) // the surveys are over
 	}
 	e := s.exact
 	if e.basis != nil && e.sigma2 == sigma2 {
 		return e, nil
 	}
-	basis, err := s.basis(ctx, sigma2, e.distinct)
+	var err error
+	if e.basis, err = s.rebased(ctx, e.basis, sigma2, e.distinct); err == nil {
+		err = e.factor.Restart(e.basis, e.weights, s.seed)
+	}
 	if err != nil {
+		e.basis = nil
 		return nil, err
 	}
-	factor, err := basis.Factor(e.weights, s.seed)
-	if err != nil {
-		return nil, err
+	e.sigma2, e.filled = sigma2, ""
+	e.trace, e.definite = linalg.Dot(e.factor.Residual, e.weights), !s.plan.fullEigen
+	if s.kernel.Kind.Decays() {
+		probes := e.distinct.Pick(pick(e.group, s.randomRows(meanProbes, 2)))
+		k := linalg.New(probes.Rows, e.distinct.Rows)
+		e.basis.Cross(k, probes)
+		e.mean = sum(times(linalg.Plain, k, e.weights)) / float64(probes.Rows) / sum(e.weights)
 	}
-	e.sigma2, e.basis, e.factor, e.filled = sigma2, basis, factor, false
-	e.trace, e.definite = linalg.Dot(factor.Residual, e.weights), !s.plan.fullEigen
 	if !e.definite && s.solver.Method != MethodMM {
 		if err = e.testDefinite(ctx); err != nil {
 			e.basis = nil
@@ -81,24 +74,33 @@ func (s *Sample) exactAt(ctx context.Context, sigma2 float64) (*exactKernel, err
 // kernelFlops counts one kernel value: its distance, and 30 for an exponential.
 func kernelFlops(features int) float64 { return 2*float64(features+2) + 30 }
 
-func (e *exactKernel) fill(ctx context.Context) (err error) {
-	if e.filled {
+func (e *exactKernel) fill(ctx context.Context, as route) (err error) {
+	if e.filled == as {
 		return nil
 	}
 	work.Kernel.Run(ctx, func() float64 {
 		if e.matrix == nil {
 			e.matrix = on(ctx).NewSymmetric(e.distinct.Rows)
 		}
-		err = e.basis.Fill(ctx, e.matrix)
+		if as == roundedDual {
+			err = e.basis.FillRounded(ctx, e.matrix, e.mean)
+		} else {
+			err = e.basis.Fill(ctx, e.matrix)
+		}
 		return e.productFlops() / 4 * kernelFlops(e.distinct.Cols)
 	})
-	e.filled = err == nil
+	if e.filled = as; err != nil {
+		e.filled = ""
+	}
 	return err
 }
 
 func (e *exactKernel) productFlops() float64 {
 	return 2 * float64(e.distinct.Rows) * float64(e.distinct.Rows)
 }
+
+// Mul sets dst = x·K, from fresh kernel values in double precision.
+func (e *exactKernel) Mul(dst, x linalg.Matrix) { e.basis.Expand(dst, x, e.distinct) }
 
 // times returns x·K, with a column for every row of the sample.
 func (e *exactKernel) times(x linalg.Matrix) linalg.Matrix {
@@ -115,7 +117,7 @@ func (e *exactKernel) times(x linalg.Matrix) linalg.Matrix {
 
 // testDefinite tries a Cholesky factorisation, with a nudge for rounding error.
 func (e *exactKernel) testDefinite(ctx context.Context) error {
-	if err := e.fill(ctx); err != nil {
+	if err := e.fill(ctx, dual); err != nil {
 		return err
 	}
 	work.Decomposition.Run(ctx, func() float64 {

@@ -20,7 +20,7 @@ func (p plan) streams(rows int) bool { return p.landmarks > 0 && rows > poolSize
 func poolSize(landmarks int) int { return max(5*landmarks, 10_000) }
 
 // On very many rows, an estimate from more than the pool saves more in passes than it costs.
-const rowsPerEstimated, mostEstimatedPerLandmark = 30, 20
+const rowsPerEstimated, mostEstimatedPerLandmark = 50, 20
 
 // A landmarkBasis spans the functions Σ αⱼK(·, landmarkⱼ). With RᵀR the landmarks' kernel
 // matrix, the features R⁻ᵀk(x) turn the penalty into ‖β‖². As in Falkon (Rudi, Carratino
@@ -33,6 +33,8 @@ type landmarkBasis struct {
 	triangle linalg.Matrix // R
 	features linalg.Matrix // of all rows, if they were all in the pool
 	spectrum spectrum
+	// sensitivity is Σ 1/Rⱼⱼ², by which the features magnify the squared error of a kernel value.
+	sensitivity float64
 }
 
 // landmarksAt returns the landmarks for a bandwidth, and moves them to the front of
@@ -89,6 +91,9 @@ func (s *Sample) chooseLandmarks(ctx context.Context, sigma2 float64) (*landmark
 		return nil, fmt.Errorf("the %s kernel is indefinite on this data, which landmarks cannot fit: choose another kernel, or an exact fit (Solver.Landmarks = path.Exact)", s.kernel.Kind)
 	}
 	l := &landmarkBasis{sigma2: sigma2, rows: pool.Pick(factor.Pivots), triangle: factor.Columns(factor.Pivots)}
+	for j := range l.triangle.Rows {
+		l.sensitivity += 1 / (l.triangle.At(j, j) * l.triangle.At(j, j))
+	}
 	l.indices = slices.Clone(factor.Pivots)
 	for i := 0; !whole && i < len(l.indices); i++ {
 		l.indices[i] = rows[l.indices[i]]
@@ -115,6 +120,7 @@ func (s *Sample) chooseLandmarks(ctx context.Context, sigma2 float64) (*landmark
 		weights[pivot] /= scale
 	}
 	m := newMoments(l.rows.Rows)
+	m.rounded = s.kernel.Kind.Decays()
 	m.add(ctx, factor.F, weights)
 	m.addRows(ctx, l, s.x.Pick(extra), extraWeights)
 	l.spectrum, err = m.spectrum(ctx, s.solver.Eigen)
@@ -141,7 +147,7 @@ func (s *Sample) landmarkRoute(ctx context.Context, l *landmarkBasis, weights []
 // lowRankRoute returns nil if the kernel matrix has more than the given rank.
 func (s *Sample) lowRankRoute(ctx context.Context, rank int, weights []float64) (route *primalRoute, err error) {
 	e := s.exact
-	f, l := e.factor, new(landmarkBasis)
+	f, l := &e.factor, new(landmarkBasis)
 	work.Decomposition.Run(ctx, func() float64 {
 		if err = f.Grow(ctx, rank); err != nil || !f.Complete() {
 			return 0
@@ -180,7 +186,8 @@ func (s *Sample) lowRankRoute(ctx context.Context, rank int, weights []float64) 
 
 func (s *Sample) routeOver(ctx context.Context, l *landmarkBasis, spec spectrum, weights []float64) (route *primalRoute, err error) {
 	m, n := l.rows.Rows, float64(len(weights))
-	features := &landmarkFeatures{ctx: ctx, landmarkBasis: l, x: s.x, rotation: spec.rotation}
+	features := &landmarkFeatures{ctx: ctx, landmarkBasis: l, basis: l.basis, x: s.x, rotation: spec.rotation}
+	rounded := *features
 	basis := mm.Eigenbasis{Features: features, Values: make([]float64, m), Sums: make([]float64, m)}
 	linalg.Axpy(basis.Values, sum(weights)/spec.total, spec.values)
 	linalg.Axpy(basis.Sums, sum(weights)/spec.total, spec.sums)
@@ -195,7 +202,10 @@ func (s *Sample) routeOver(ctx context.Context, l *landmarkBasis, spec spectrum,
 			solutions[i].Coef = alpha
 		}
 	}
-	route.bind = func(ctx context.Context) { features.ctx = ctx }
+	route.bind = func(ctx context.Context) { features.ctx, rounded.ctx = ctx, ctx }
+	if l.basis != nil {
+		rounded.basis, route.rounded = l.basis.Rounded(), &rounded
+	}
 	work.Iterations.Run(ctx, func() float64 {
 		route.solver, err = s.newPrimal(weights, basis)
 		return route.flops / 2

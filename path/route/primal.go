@@ -13,6 +13,7 @@ import (
 // primalRoute solves in an eigenbasis, and translates between its coefficients β and α.
 type primalRoute struct {
 	solver  *mm.Primal
+	rounded mm.Features                             // of landmarks, in single precision
 	alphas  int                                     // the length of α
 	flops   float64                                 // of one iteration of one problem
 	dropped float64                                 // the share of K's spectrum that was negative
@@ -86,11 +87,11 @@ type stored struct {
 }
 
 func (f stored) Mul(dst, coef linalg.Matrix) {
-	f.Gemm(linalg.Plain, linalg.Plain, 1, coef, f.phi, 0, dst)
+	linalg.MulBatch(f.On, dst, coef, linalg.Plain, linalg.Dense[float64](f.phi))
 }
 
 func (f stored) MulTransposed(dst, u linalg.Matrix) {
-	f.Gemm(linalg.Plain, linalg.Transpose, 1, u, f.phi, 0, dst)
+	linalg.MulBatch(f.On, dst, u, linalg.Transpose, linalg.Dense[float64](f.phi))
 }
 
 // times returns op(m)·x.

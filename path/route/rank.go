@@ -16,14 +16,14 @@ import (
 const (
 	// A search comes back to a bandwidth for about half as much again.
 	searchRepeat = 1.5
-	// A path takes about four waves, whose warm starts save two fifths of the iterations.
-	pathRepeat, pathWaves = 0.6, 4
+	// A path takes about two waves, whose warm starts save two fifths of the iterations.
+	pathRepeat, pathWaves = 0.6, 2
 	// A factor that moves no residual by more than this share ranks cells as K does.
 	harmlessShift = 0.01
 	// A product with K takes nearly as long for a batch's last vector as for this many more.
-	idleVectors = 6
+	idleVectors = 3
 	// The loops over a problem's rows cost this many operations a row and iteration.
-	rowCost = 300
+	rowCost = 200
 	// The model is good to about a fifth, so growth stops only if clearly beaten,
 	clearlyDearer = 1.2
 	// and goes on only for a saving that will show.
@@ -39,6 +39,15 @@ type workload struct {
 	tol      float64
 	repeat   float64 // how many times over to expect them
 	batches  float64 // into how many they are divided
+	rounded  bool    // the products are in single precision
+}
+
+// precision is the cost of an operation in the workload's products.
+func (w workload) precision() float64 {
+	if w.rounded {
+		return 0.6
+	}
+	return 1
 }
 
 // iterations estimates what the workload takes in all. Conjugate directions need about
@@ -50,7 +59,7 @@ func (w workload) iterations(leftPerPivot float64, reweighs func(level float64) 
 	digits, slowest := -math.Log10(cmp.Or(w.tol, mm.DefaultTol)), 0.0
 	for _, p := range w.problems {
 		product := p.Level * (1 - p.Level)
-		count := math.Sqrt(5*(1/product-3.8) + 2.5*leftPerPivot/p.Lambda/math.Sqrt(product))
+		count := math.Sqrt(5*(1/product-3.8) + 1.5*leftPerPivot/p.Lambda/math.Sqrt(product))
 		if reweighs(p.Level) {
 			count = 1.5 * math.Sqrt(10*math.Log(1/product)+10*leftPerPivot/p.Lambda*math.Pow(product, 0.3))
 		}
@@ -68,21 +77,21 @@ func (w workload) servedBy(leftOver float64) bool {
 // eigenCost is that of the workload in the full eigenbasis, decomposition included.
 func (w workload) eigenCost(rows, distinct int) float64 {
 	n, d := float64(rows), float64(distinct)
-	return 6*d*d*d + w.iterations(0, func(float64) bool { return false })*(4*d+rowCost)*n
+	return 10*d*d*d + w.iterations(0, func(float64) bool { return false })*(4*d+rowCost)*n
 }
 
-func (d *dualRoute) setupCost(rank int) float64 {
+func (d *dualRoute) setupCost(w workload, rank int) float64 {
 	n, r := float64(d.sample.exact.distinct.Rows), float64(rank)
-	return 4.5*n*r*r + float64(d.splits)*(8*r+1000)*r*r
+	return (2+2*w.precision())*n*r*r + float64(d.splits)*(6*r+800)*r*r
 }
 
 func (d *dualRoute) iterationCost(w workload, rank int, leftOver float64) float64 {
 	n, r := float64(d.sample.exact.distinct.Rows), float64(rank)
-	product := d.sample.exact.productFlops()
+	product := w.precision() * d.sample.exact.productFlops()
 	if w.servedBy(leftOver) {
 		product = min(product, 6*n*r)
 	}
-	return w.iterations(leftOver/max(r, 1), func(level float64) bool { return mm.Reweighs(level, rank, int(n)) }) * (product + 6*n*r + 8*r*r + rowCost*n)
+	return w.iterations(leftOver/max(r, 1), func(level float64) bool { return mm.Reweighs(level, rank, int(n)) }) * (product + 6*w.precision()*n*r + 8*r*r + rowCost*n)
 }
 
 // mostRank keeps an exact fit within its plan.
@@ -100,7 +109,7 @@ func (d *dualRoute) mostRank() int {
 // cost of the workload. It stops early if that is going to be well above the limit.
 func (d *dualRoute) growFactor(ctx context.Context, w workload, limit float64) (cost float64, err error) {
 	e, most := d.sample.exact, d.mostRank()
-	f := e.factor
+	f := &e.factor
 	for rank := startingRank(e.distinct.Rows); ; {
 		if err := f.Grow(ctx, rank); err != nil {
 			return 0, err
@@ -108,8 +117,8 @@ func (d *dualRoute) growFactor(ctx context.Context, w workload, limit float64) (
 		rank = f.F.Rows
 		leftOver := linalg.Dot(f.Residual, e.weights)
 		cost = d.iterationCost(w, rank, leftOver)
-		if d.factor != f || d.rank != rank {
-			cost += d.setupCost(rank)
+		if d.given != (preconditioner{e.basis, rank, w.rounded}) {
+			cost += d.setupCost(w, rank)
 		}
 		if leftOver == 0 {
 			return cost, nil
@@ -117,9 +126,8 @@ func (d *dualRoute) growFactor(ctx context.Context, w workload, limit float64) (
 		// The last third of the pivots shows the power of the rank by which the rest falls.
 		before := leftOver
 		for r := 2 * rank / 3; r < rank; r++ {
-			for i, v := range f.F.Row(r) {
-				before += e.weights[i] * v * v
-			}
+			_, squares := linalg.Sides{1, 1}.Along(e.weights, e.weights, f.F.Row(r), 0)
+			before += squares
 		}
 		best, bestCost := rank, worthGrowing*cost
 		for next, left := rank, leftOver; next < most; {
@@ -127,7 +135,7 @@ func (d *dualRoute) growFactor(ctx context.Context, w workload, limit float64) (
 			if next == e.distinct.Rows {
 				left = 0
 			}
-			if c := d.setupCost(next) + d.iterationCost(w, next, left); c < bestCost {
+			if c := d.setupCost(w, next) + d.iterationCost(w, next, left); c < bestCost {
 				best, bestCost = next, c
 			}
 		}

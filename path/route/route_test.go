@@ -26,6 +26,11 @@ func TestChoose(t *testing.T) {
 		"ranking":               {func(j *job) { j.ranking = true }, []route{byFactor, dual}},
 		"a tiny penalty":        {func(j *job) { j.lambdaShare = 1e-12 }, []route{lowRank, dual, eigenbasis}},
 		"ranking a tiny one":    {func(j *job) { j.lambdaShare, j.ranking = 1e-12, true }, []route{lowRank, byFactor, dual}},
+		"rounding is safe":      {func(j *job) { j.centredShare = 1e-4 }, []route{roundedDual, dual, lowRank, eigenbasis}},
+		"ranking rounded":       {func(j *job) { j.centredShare, j.ranking = 1e-4, true }, []route{byFactor, roundedDual, dual}},
+		"too few rows to round": {func(j *job) { j.centredShare, j.rows = 1e-4, 100 }, []route{dual, lowRank, eigenbasis}},
+		"a kernel that cannot":  {func(j *job) { j.centredShare, j.kernel = 1e-4, kernelmat.Custom }, []route{dual, lowRank, eigenbasis}},
+		"rounded landmarks":     {func(j *job) { j.plan.landmarks, j.rows, j.landmarkShare = 100, 20_000, 1e-3 }, []route{roundedStreamed, streamed}},
 		"a linear model":        {func(j *job) { j.kernel, j.oneModel = kernelmat.Linear, true }, []route{compact, dual, lowRank, eigenbasis}},
 		"a linear path":         {func(j *job) { j.kernel = kernelmat.Linear }, []route{dual, lowRank, eigenbasis}},
 		"a long path":           {func(j *job) { j.longPath = true }, []route{eigenbasis}},
@@ -106,7 +111,7 @@ func TestNearlyNoiselessDataConvergesQuickly(t *testing.T) {
 	sys := s.System()
 	_, err := sys.describe(t.Context(), 40, nil, mm.Options{})
 	check(t, err)
-	solutions, _, err := sys.take(t.Context(), dual, []mm.Problem{{Level: 0.5, Lambda: 3e-9}}, mm.Options{MaxIter: 100})
+	solutions, _, err := sys.take(t.Context(), dual, job{}, []mm.Problem{{Level: 0.5, Lambda: 3e-9}}, mm.Options{MaxIter: 100})
 	if check(t, err); !solutions[0].Converged {
 		t.Errorf("the gap is %v after %d iterations", solutions[0].Gap, solutions[0].Iterations)
 	}
@@ -117,8 +122,64 @@ func TestAFactorRanksAsKDoes(t *testing.T) {
 	p := mm.Problem{Level: 0.8, Lambda: 0.1}
 	rough, routes := solve(t, s.System(), 2, p, mm.Options{Tol: 1e-5, Rough: true})
 	exact, final := solve(t, s.System(), 2, p, mm.Options{Tol: 1e-5})
-	if routes != string(byFactor) || final != string(dual) || math.Abs(rough.Objective/exact.Objective-1) > 1e-4 {
+	if routes != string(byFactor) || final != string(roundedDual) || math.Abs(rough.Objective/exact.Objective-1) > 1e-4 {
 		t.Errorf("%v by %q, and %v by %q", rough.Objective, routes, exact.Objective, final)
+	}
+}
+
+// certify recomputes an exact fit's duality gap from its α, with math.Exp and plain loops.
+func certify(s *Sample, o Solution) float64 {
+	var primal, dual float64
+	for i, y := range s.y {
+		f := 0.0
+		for j, alpha := range o.Coef {
+			d := slices.Clone(s.x.Row(i))
+			linalg.Axpy(d, -1, s.x.Row(j))
+			f += alpha * math.Exp(-linalg.Dot(d, d)/o.Sigma2)
+		}
+		u, w := o.Lambda*o.Coef[i], o.Level
+		if u < 0 {
+			w = 1 - w
+		}
+		primal, dual = primal+mm.Loss(o.Level, y-o.Intercept-f)+u*f, dual+2*u*y-u*u/w-u*f
+	}
+	return math.Abs(primal-dual) / primal
+}
+
+func TestSinglePrecisionKeepsTheCertificate(t *testing.T) {
+	s, _ := draw(t, 220, 4, 0.5, Options{})
+	for _, p := range []mm.Problem{{Level: 0.5, Lambda: 1}, {Level: 0.02, Lambda: 0.01}, {Level: 0.9, Lambda: 2e-4}} {
+		solution, routes := solve(t, s.System(), 8, p, mm.Options{})
+		if gap := certify(s, solution); routes != string(roundedDual) || solution.Gap > 1e-13 || gap > 1e-11 {
+			t.Errorf("%+v by %q: the gap is %v, and recomputed %v", p, routes, solution.Gap, gap)
+		}
+		// A start that is already optimal is certified too, and not taken on trust.
+		p.Start = &solution.Solution
+		if again, _ := solve(t, s.System(), 8, p, mm.Options{Tol: 1e-4}); again.Gap > 1e-12 || again.Iterations > 0 {
+			t.Errorf("%+v: restarted, the gap is %v after %d iterations", p, again.Gap, again.Iterations)
+		}
+	}
+}
+
+func TestRoundedLandmarksReachTheSameOptimum(t *testing.T) {
+	s, x := draw(t, poolSize(20)+1, 4, 0.5, Options{Solver: Solver{Landmarks: 20}})
+	sys, p := s.System(), mm.Problem{Level: 0.8, Lambda: 1}
+	rounded, routes := solve(t, sys, 4, p, mm.Options{})
+	exact, _, err := sys.take(t.Context(), streamed, job{}, []mm.Problem{p}, mm.Options{Tol: 1e-11})
+	check(t, err)
+	excess := rounded.Objective/exact[0].Objective - 1
+	if routes != string(roundedStreamed) || !rounded.Converged || excess < -1e-11 || excess > rounded.Gap+1e-11 || mismatch(t, s, x, rounded) > 1e-10 {
+		t.Errorf("by %q, the excess is %v, the gap %v, and the model off by %v", routes, excess, rounded.Gap, mismatch(t, s, x, rounded))
+	}
+}
+
+func TestDistinct(t *testing.T) {
+	x, _ := linalg.FromRows([][]float64{{1, 0}, {2, 0}, {1, math.Copysign(0, -1)}, {2, 0}, {0, 1}})
+	if group, first := Distinct(x, nil); !slices.Equal(group, []int{0, 1, 0, 1, 2}) || !slices.Equal(first, []int{0, 1, 4}) {
+		t.Errorf("groups %v, first rows %v", group, first)
+	}
+	if group, _ := Distinct(x, []float64{5, 5, 5, 6, 5}); !slices.Equal(group, []int{0, 1, 0, 2, 3}) {
+		t.Errorf("with y, the groups are %v", group)
 	}
 }
 

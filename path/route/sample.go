@@ -28,8 +28,9 @@ type Sample struct {
 	seed       uint64
 	plan       plan
 
-	exact  *exactKernel
-	recent []*landmarkBasis
+	exact   *exactKernel
+	recent  []*landmarkBasis
+	surveys *work.FreeList[surveySpace]
 }
 
 // Options describe a sample. The fields are those of path.Options, but for Levels, their number.
@@ -61,7 +62,7 @@ func NewSample(x linalg.Matrix, y []float64, o Options) (*Sample, error) {
 	if err = errors.Join(err, o.Solver.check()); err != nil {
 		return nil, err
 	}
-	s := &Sample{y: y, weights: o.Weights, features: x.Cols, kernel: kernel, evaluated: kernel, solver: o.Solver, seed: cmp.Or(o.Seed, 1)}
+	s := &Sample{y: y, weights: o.Weights, features: x.Cols, kernel: kernel, evaluated: kernel, solver: o.Solver, seed: cmp.Or(o.Seed, 1), surveys: new(work.FreeList[surveySpace])}
 	if s.weights == nil {
 		s.weights = slices.Repeat([]float64{1}, len(y))
 	}
@@ -136,6 +137,7 @@ func (s *Sample) Landmarks() int { return s.plan.landmarks }
 func (s *Sample) Subset(rows []int, landmarks int) *Sample {
 	sub := *s
 	sub.x, sub.y, sub.weights, sub.exact, sub.recent = s.x.Pick(rows), pick(s.y, rows), pick(s.weights, rows), nil, nil
+	sub.surveys = new(work.FreeList[surveySpace])
 	if landmarks > 0 || sub.plan.exactFits(len(rows)) {
 		sub.plan.landmarks = min(max(landmarks, 0), s.plan.landmarks)
 	}
@@ -181,4 +183,12 @@ func (s *Sample) basis(ctx context.Context, sigma2 float64, rows linalg.Matrix) 
 		return nil, err
 	}
 	return basis.On(work.TeamOf(ctx)), nil
+}
+
+// rebased is basis, at no cost if there is an old one on the same rows.
+func (s *Sample) rebased(ctx context.Context, old *kernelmat.Basis, sigma2 float64, rows linalg.Matrix) (*kernelmat.Basis, error) {
+	if old == nil {
+		return s.basis(ctx, sigma2, rows)
+	}
+	return old.At(sigma2)
 }

@@ -12,6 +12,8 @@ type moments struct {
 	gram  linalg.Matrix
 	sums  []float64
 	total float64 // of the weights
+	// An estimate may be in single precision: the features are graded, so each keeps its own digits.
+	rounded bool
 }
 
 func newMoments(features int) *moments {
@@ -20,7 +22,11 @@ func newMoments(features int) *moments {
 
 // add takes features with one column for each weight.
 func (m *moments) add(ctx context.Context, features linalg.Matrix, weights []float64) {
-	mm.AddWeightedGram(ctx, m.gram, features, weights)
+	if m.rounded {
+		mm.AddRoundedGram(ctx, m.gram, features, weights)
+	} else {
+		mm.AddWeightedGram(ctx, m.gram, features, weights)
+	}
 	linalg.Axpy(m.sums, 1, times(linalg.Plain, features, weights))
 	m.total += sum(weights)
 }

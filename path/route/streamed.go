@@ -3,6 +3,7 @@ package route
 import (
 	"context"
 
+	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/linalg"
 )
 
@@ -11,7 +12,8 @@ import (
 // and shares each block among all the problems.
 type landmarkFeatures struct {
 	*landmarkBasis
-	ctx         context.Context // once it ends, products are cut short
+	basis       *kernelmat.Basis // the landmarks' own, or its rounded form
+	ctx         context.Context  // once it ends, products are cut short
 	x, rotation linalg.Matrix
 	t           linalg.Matrix // workspace
 }
@@ -22,7 +24,7 @@ const rowsPerLook = 1 << 15
 func (f *landmarkFeatures) Mul(dst, coef linalg.Matrix) {
 	t := f.t.Reuse(coef.Rows, coef.Cols)
 	stored{on(f.ctx), f.rotation}.Mul(t, coef)
-	if f.features.Data != nil {
+	if f.features.Cols > 0 {
 		stored{on(f.ctx), f.features}.Mul(dst, t)
 		return
 	}
@@ -37,7 +39,7 @@ func (f *landmarkFeatures) Mul(dst, coef linalg.Matrix) {
 
 func (f *landmarkFeatures) MulTransposed(dst, u linalg.Matrix) {
 	t := f.t.Reuse(dst.Rows, dst.Cols)
-	if f.features.Data != nil {
+	if f.features.Cols > 0 {
 		stored{on(f.ctx), f.features}.MulTransposed(t, u)
 	} else {
 		clear(t.Data)

@@ -3,7 +3,9 @@ package route
 import (
 	"context"
 	"math"
+	"slices"
 
+	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/linalg"
 )
 
@@ -15,33 +17,35 @@ type Survey struct {
 	Flops     float64
 }
 
-// surveyRank resolves a wave of some twenty periods in one feature, and keeps a survey's cost
+// surveyRank resolves a wave of some fifteen periods in one feature, and keeps a survey's cost
 // in proportion to that of a product with K.
-func surveyRank(rows int) int { return max(136, int(3*math.Sqrt(float64(rows)))) }
+func surveyRank(rows int) int { return max(96, int(2.5*math.Sqrt(float64(rows)))) }
+
+// A surveySpace is the memory of one survey, kept for the next.
+type surveySpace struct {
+	basis         *kernelmat.Basis
+	factor        kernelmat.Factor
+	phi, leverage linalg.Matrix
+}
 
 // Survey takes one. Unlike the sample's other methods, it may be called concurrently.
-func (s *Sample) Survey(ctx context.Context, sigma2 float64, penalties []float64) (Survey, error) {
+func (s *Sample) Survey(ctx context.Context, sigma2 float64, penalties []float64) (_ Survey, err error) {
 	s.makeRoom()
-	basis, err := s.basis(ctx, sigma2, s.x)
-	if err != nil {
+	space := s.surveys.Get()
+	defer s.surveys.Put(space)
+	if space.basis, err = s.rebased(ctx, space.basis, sigma2, s.x); err != nil {
 		return Survey{}, err
 	}
-	factor, err := basis.Factor(s.weights, s.seed)
-	if err != nil {
+	factor, n, total := &space.factor, len(s.y), sum(s.weights)
+	if err := factor.Restart(space.basis, s.weights, s.seed); err != nil {
 		return Survey{}, err
 	}
-	n, total := len(s.y), sum(s.weights)
 	if err := factor.Grow(ctx, surveyRank(n)); err != nil || factor.Indefinite {
 		return Survey{}, err
 	}
 	// Centring the features and y frees the intercept.
-	f, y, weighted := factor.F, append([]float64(nil), s.y...), make([]float64, n)
-	centre := func(values []float64) {
-		mean := linalg.Dot(values, s.weights) / total
-		for i := range values {
-			values[i] -= mean
-		}
-	}
+	f, y, ones, weighted := factor.F, slices.Clone(s.y), slices.Repeat([]float64{1}, n), make([]float64, n)
+	centre := func(values []float64) { linalg.Axpy(values, -linalg.Dot(values, s.weights)/total, ones) }
 	for r := range f.Rows {
 		centre(f.Row(r))
 	}
@@ -50,28 +54,30 @@ func (s *Sample) Survey(ctx context.Context, sigma2 float64, penalties []float64
 	if err != nil {
 		return Survey{}, err
 	}
-	for i, v := range s.weights {
-		weighted[i] = v * y[i]
-	}
-	phi := linalg.New(f.Rows, n)
-	stored{on(ctx), f}.Mul(phi, spec.rotation)
-	projection, inverse, coef := times(linalg.Plain, phi, weighted), linalg.New(len(penalties), f.Rows), linalg.New(len(penalties), f.Rows)
+	linalg.Sides{1, 1}.Mul(weighted, s.weights, y, y)
+	projection := times(linalg.Plain, spec.rotation, times(linalg.Plain, f, weighted))
+	inverse, coef, residuals := linalg.New(len(penalties), f.Rows), linalg.New(len(penalties), f.Rows), linalg.New(len(penalties), n)
 	for k, penalty := range penalties {
 		for j, value := range spec.values {
 			inverse.Set(k, j, 1/(value+penalty))
 			coef.Set(k, j, projection[j]/(value+penalty))
 		}
 	}
-	residuals, leverage := linalg.New(len(penalties), n), linalg.New(len(penalties), n)
-	stored{on(ctx), phi}.Mul(residuals, coef)
-	for i, v := range phi.Data {
-		phi.Data[i] = v * v
-	}
-	stored{on(ctx), phi}.Mul(leverage, inverse)
-	for k := range penalties {
-		row, own := residuals.Row(k), leverage.Row(k)
-		for i, v := range s.weights {
-			row[i] = (y[i] - row[i]) / max(1-v*(1/total+own[i]), 1e-12)
+	const chunk = 192 // rows, whose features stay in the second-level cache
+	for from := 0; from < n; from += chunk {
+		count := min(chunk, n-from)
+		phi, leverage, fitted := space.phi.Reuse(f.Rows, count), space.leverage.Reuse(len(penalties), count), residuals.View(0, from, len(penalties), count)
+		on(ctx).Gemm(linalg.Plain, linalg.Plain, 1, spec.rotation, f.View(0, from, f.Rows, count), 0, phi)
+		on(ctx).Gemm(linalg.Plain, linalg.Plain, 1, coef, phi, 0, fitted)
+		for r := range phi.Rows {
+			linalg.Sides{1, 1}.Mul(phi.Row(r), phi.Row(r), ones, phi.Row(r))
+		}
+		on(ctx).Gemm(linalg.Plain, linalg.Plain, 1, inverse, phi, 0, leverage)
+		for k := range penalties {
+			row, own := fitted.Row(k), leverage.Row(k)
+			for i, v := range s.weights[from:][:count] {
+				row[i] = (y[from+i] - row[i]) / max(1-v*(1/total+own[i]), 1e-12)
+			}
 		}
 	}
 	r := float64(f.Rows)

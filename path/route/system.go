@@ -60,7 +60,7 @@ func (sys *System) Solve(ctx context.Context, sigma2 float64, problems []mm.Prob
 		batches := make([][]int, len(sys.splits))
 		for i, p := range problems {
 			if old := &solutions[i]; old.Coef == nil || !old.Converged && !j.ranking && old.Iterations != o.MaxIter {
-				if r == dual || r == byFactor {
+				if r.isDual() {
 					p.Split = 0
 				}
 				batches[p.Split] = append(batches[p.Split], i)
@@ -68,13 +68,15 @@ func (sys *System) Solve(ctx context.Context, sigma2 float64, problems []mm.Prob
 		}
 		for _, batch := range slices.DeleteFunc(batches, func(b []int) bool { return b == nil }) {
 			s.makeRoom()
-			solved, dropped, err := sys.take(ctx, r, pick(problems, batch), o)
+			solved, dropped, err := sys.take(ctx, r, j, pick(problems, batch), o)
 			if err != nil {
 				return nil, err
 			}
 			for k, solution := range solved {
 				p := &problems[batch[k]]
-				solutions[batch[k]], p.Start = sys.wrap(solution, *p, sigma2, dropped), nil
+				if solutions[batch[k]], p.Start = sys.wrap(solution, *p, sigma2, dropped), nil; r.isRounded() {
+					p.Start = &solved[k]
+				}
 				work.Note(ctx, "route: "+string(r))
 			}
 		}
@@ -97,9 +99,12 @@ func (sys *System) describe(ctx context.Context, sigma2 float64, problems []mm.P
 	if s.plan.landmarks > 0 {
 		if sys.landmarks == nil || sys.landmarks.sigma2 != sigma2 {
 			sys.cache = cache{primals: map[primalKey]*primalRoute{}} // first, so that its memory can go
-			sys.landmarks, err = s.landmarksAt(ctx, sigma2)
+			if sys.landmarks, err = s.landmarksAt(ctx, sigma2); err != nil {
+				return j, err
+			}
 		}
-		return j, err
+		j.landmarkShare = smallest * float64(len(s.y)) / sum(s.weights) / sys.landmarks.sensitivity
+		return j, nil
 	}
 	e, err := s.exactAt(ctx, sigma2)
 	if err != nil {
@@ -111,6 +116,7 @@ func (sys *System) describe(ctx context.Context, sigma2 float64, problems []mm.P
 	if j.definite, j.longPath, j.lambdaShare = e.definite, sys.longPath, smallest/e.trace; !o.Rough && j.lambdaShare < lostShare {
 		return j, fmt.Errorf("lambda %.3g is lost in the rounding error of the kernel matrix, whose trace is %.3g: standardise the features, or raise lambda", smallest, e.trace)
 	}
+	j.centredShare = j.lambdaShare / (1 - e.mean)
 	if sys.dual == nil {
 		solver, err := mm.NewDual(s.y, e.group, sys.splits...)
 		if err != nil {
@@ -122,12 +128,15 @@ func (sys *System) describe(ctx context.Context, sigma2 float64, problems []mm.P
 }
 
 // take solves a batch by one route. It returns no solutions if the route declines.
-func (sys *System) take(ctx context.Context, r route, problems []mm.Problem, o mm.Options) (solutions []mm.Solution, dropped float64, err error) {
-	if r == dual || r == byFactor {
-		solutions, err = sys.dual.solve(ctx, r == byFactor, problems, o)
+func (sys *System) take(ctx context.Context, r route, j job, problems []mm.Problem, o mm.Options) (solutions []mm.Solution, dropped float64, err error) {
+	if r.isDual() {
+		solutions, err = sys.dual.solve(ctx, r, j, problems, o)
 		return solutions, 0, err
 	}
 	s, key := sys.sample, primalKey{r, problems[0].Split}
+	if r == roundedStreamed {
+		key.route = streamed
+	}
 	primal, tried := sys.primals[key]
 	switch weights := sys.splits[key.split]; {
 	case tried:
@@ -149,6 +158,9 @@ func (sys *System) take(ctx context.Context, r route, problems []mm.Problem, o m
 	for i := range problems {
 		problems[i].Split = 0
 	}
+	if r == roundedStreamed {
+		o.Rounded = primal.rounded
+	}
 	solutions, err = primal.solve(ctx, problems, o)
 	return solutions, primal.dropped, err
 }
@@ -165,7 +177,7 @@ func (sys *System) ExpectPath(ctx context.Context, sigma2 float64, problems []mm
 	if err != nil || !slices.Contains(choose(j), dual) {
 		return err
 	}
-	w, eigenCost := workload{problems, s.solver.Tol, pathRepeat, pathWaves}, math.Inf(1)
+	w, eigenCost := workload{problems, s.solver.Tol, pathRepeat, pathWaves, j.rounds()}, math.Inf(1)
 	if s.plan.eigenFits(len(s.y)) {
 		eigenCost = w.eigenCost(len(s.y), s.exact.distinct.Rows)
 	}

@@ -1,0 +1,92 @@
+package mm
+
+import (
+	"context"
+	"math"
+	"slices"
+	"sync"
+
+	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/linalg/work"
+)
+
+// features are a low-rank factor, centred, with a row for each point, in some precision.
+type features interface {
+	SetCentred(on linalg.On, f linalg.Matrix, means []float64)
+	Mul(on linalg.On, y, x linalg.Matrix, op linalg.Op)
+	// addGram adds the features' weighted products to the upper triangle of gram.
+	addGram(ctx context.Context, on linalg.On, gram linalg.Matrix, weights []float64)
+}
+
+type featuresIn[T linalg.Float] struct {
+	linalg.Tall[T]
+	spaces work.FreeList[gramSpace[T]]
+}
+
+type gramSpace[T linalg.Float] struct {
+	rows, gram linalg.Dense[T]
+	wide       linalg.Matrix
+}
+
+// So many points' features stay in the second-level cache, and make an efficient product.
+const gramChunk = 384
+
+func (f *featuresIn[T]) addGram(ctx context.Context, on linalg.On, gram linalg.Matrix, weights []float64) {
+	s, held := f.spaces.Get(), 0
+	defer f.spaces.Put(s)
+	rows, sum, beta := s.rows.Reuse(min(gramChunk, f.Rows), f.Cols), s.gram.Reuse(f.Cols, f.Cols), T(0)
+	// Scaling by the largest weight keeps single precision in range.
+	largest := slices.Max(weights)
+	for i, v := range weights {
+		if v > 0 {
+			rows.SetRow(held, T(math.Sqrt(v/largest)), f.Row(i))
+			held++
+		}
+		if part := rows.View(0, 0, held, f.Cols); (held == rows.Rows || i == len(weights)-1) && ctx.Err() == nil {
+			linalg.MulUpper(on, linalg.Transpose, linalg.Plain, 1, part, part, beta, sum)
+			beta = 1
+		}
+		held %= rows.Rows
+	}
+	for r := range f.Cols {
+		wide := s.wide.Reuse(1, f.Cols-r).Data
+		linalg.Widen(wide, sum.Row(r)[r:])
+		linalg.Axpy(gram.Row(r)[r:], largest, wide)
+	}
+}
+
+// AddWeightedGram adds F·diag(weights)·Fᵀ to gram. If ctx ends, the result is incomplete.
+func AddWeightedGram(ctx context.Context, gram, f linalg.Matrix, weights []float64) {
+	const chunk = 2 * gramChunk
+	on, scaled, roots, one := onTeamOf(ctx), weightedSpaces.Get().(*linalg.Matrix), make([]float64, chunk), ones(chunk)
+	defer weightedSpaces.Put(scaled)
+	for from := 0; from < len(weights) && ctx.Err() == nil; from += chunk {
+		part := f.View(0, from, f.Rows, min(chunk, len(weights)-from))
+		if own := weights[from:][:part.Cols]; !slices.Equal(own, one[:part.Cols]) {
+			for j, v := range own {
+				roots[j] = math.Sqrt(max(v, 0))
+			}
+			scaled.Reuse(part.Rows, part.Cols)
+			for r := range part.Rows {
+				linalg.Sides{1, 1}.Mul(scaled.Row(r), roots, roots, part.Row(r))
+			}
+			part = *scaled
+		}
+		on.AddGram(linalg.Plain, part, gram)
+	}
+}
+
+var weightedSpaces = sync.Pool{New: func() any { return new(linalg.Matrix) }}
+
+// AddRoundedGram is AddWeightedGram in single precision, and for gram's upper triangle alone.
+func AddRoundedGram(ctx context.Context, gram, f linalg.Matrix, weights []float64) {
+	const chunk = 4 * gramChunk
+	var part featuresIn[float32]
+	for from := 0; from < len(weights); from += chunk {
+		count := min(chunk, len(weights)-from)
+		if own := weights[from:][:count]; slices.Max(own) > 0 {
+			part.SetCentred(onTeamOf(ctx), f.View(0, from, f.Rows, count), make([]float64, f.Rows))
+			part.addGram(ctx, onTeamOf(ctx), gram, own)
+		}
+	}
+}
