@@ -57,6 +57,18 @@ func (r rig) solver(k mm.Kernel) *mm.Dual {
 	return must(d, d.SetKernel(r.b.Context(), k, mm.LowRank{F: f.F, Residual: f.Residual}))
 }
 
+// BenchmarkLearning reports the stage's own time inside a learned fit of the made-up table.
+func BenchmarkLearning(b *testing.B) {
+	bySize(b, func(r rig) func() {
+		ctx, costs := work.Measure(r.b.Context())
+		table := Table(len(r.Y), 0, 1)
+		return func() {
+			must(cv.FitNamed(ctx, table, "price", cv.Options{Levels: sizesLevels, Auto: true}))
+			r.b.ReportMetric(float64(costs.Of(work.Learning).Time)/float64(r.b.N), "ns/op")
+		}
+	})
+}
+
 func BenchmarkDistances(b *testing.B) {
 	bySize(b, func(r rig) func() { return func() { kernelmat.Distances(r.X) } })
 }

@@ -97,13 +97,13 @@ func TestCellsEqualFitsDoneByHand(t *testing.T) {
 
 func scoreTightly(t *testing.T, x linalg.Matrix, y []float64, o Options, cell Cell) Cell {
 	sample, err := route.NewSample(x, y, route.Options{Weights: o.Weights, NoScale: true, Solver: o.Solver})
-	parts, partErr := newPartition(o.Weights, o)
+	parts, partErr := newPartition(o.Weights, nil, o)
 	if err = errors.Join(err, partErr); err != nil {
 		t.Fatal(err)
 	}
 	defer sample.Close()
 	tight := &trial{Cell: cell, level: o.Levels[0]}
-	if err := newJudge(sample, parts.lastFolds(o.Weights, math.MaxInt), false).run(t.Context(), cell.Sigma2, 1e-13, []*trial{tight}); err != nil {
+	if err := new(fitter).newJudge(sample, nil, parts.lastFolds(o.Weights, math.MaxInt), false).run(t.Context(), cell.Sigma2, 1e-13, []*trial{tight}); err != nil {
 		t.Fatal(err)
 	}
 	return tight.Cell
@@ -319,7 +319,7 @@ func TestPartitions(t *testing.T) {
 				time[i], o.Groups = int(30*rng.ExpFloat64())/4, time
 			}
 		}
-		p, err := newPartition(weights, o)
+		p, err := newPartition(weights, nil, o)
 		if err != nil {
 			t.Fatal(err)
 		}

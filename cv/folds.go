@@ -19,10 +19,12 @@ type partition struct {
 
 const (
 	defaultFolds   = 5
-	mostGroupFolds = 20
+	mostGroupFolds = 20   // with more labels, each is too small for a fold of its own
+	evenEnough     = 0.75 // the smallest block over the largest
 )
 
-func newPartition(weights []float64, o Options) (partition, error) {
+// newPartition keeps the caller's groups together, or else the copies of a row.
+func newPartition(weights []float64, copies []int, o Options) (partition, error) {
 	if o.Groups != nil && len(o.Groups) != len(weights) {
 		return partition{}, fmt.Errorf("there are %d group labels for %d rows", len(o.Groups), len(weights))
 	}
@@ -44,18 +46,42 @@ func newPartition(weights []float64, o Options) (partition, error) {
 	if len(sizes) < blocks {
 		return p, fmt.Errorf("%d folds need at least %d %s with weight, but there are %d: use fewer folds, or fix sigma2 and lambda", p.folds, blocks, what, len(sizes))
 	}
-	var blockOf []int
-	if p.ordered {
-		blockOf = cutInOrder(sizes, blocks)
-	} else {
-		blockOf = deal(sizes, blocks, rand.New(rand.NewPCG(o.Seed, 0x666f6c64)))
+	p.assign(unit, sizes, blocks, o.Seed)
+	if o.Groups != nil || copies == nil {
+		return p, nil
 	}
+	// Copies join the block of their first, which leaves the folds of all other rows as they
+	// were. If that makes them uneven, they are dealt again as groups.
+	unit, sizes = units(weights, copies)
+	blockOf, load := slices.Repeat([]int{-1}, len(sizes)), make([]int, blocks)
+	for i, u := range unit {
+		if u >= 0 && blockOf[u] < 0 {
+			blockOf[u] = p.block[i]
+			load[blockOf[u]] += sizes[u]
+		}
+	}
+	if float64(slices.Min(load)) >= evenEnough*float64(slices.Max(load)) {
+		p.place(unit, blockOf)
+	} else if len(sizes) >= blocks {
+		p.assign(unit, sizes, blocks, o.Seed)
+	}
+	return p, nil
+}
+
+func (p partition) assign(unit, sizes []int, blocks int, seed uint64) {
+	if p.ordered {
+		p.place(unit, cutInOrder(sizes, blocks))
+	} else {
+		p.place(unit, deal(sizes, blocks, rand.New(rand.NewPCG(seed, 0x666f6c64))))
+	}
+}
+
+func (p partition) place(unit, blockOf []int) {
 	for i, u := range unit {
 		if u >= 0 {
 			p.block[i] = blockOf[u]
 		}
 	}
-	return p, nil
 }
 
 // units numbers what must stay together, in order, and counts each one's rows.

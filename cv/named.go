@@ -61,19 +61,11 @@ func FitNamed(ctx context.Context, table []feature.Series, target string, o Opti
 	if err != nil {
 		return nil, err
 	}
-	o.Encoding, o.Weights, o.Groups = e, ofRows(o.Weights, rows), ofRows(o.Groups, rows)
+	o.Encoding, o.Weights, o.Groups = e, pick(o.Weights, rows), pick(o.Groups, rows)
 	result, err := Fit(ctx, x, y.Data[:y.Rows], o)
 	if err != nil {
 		return nil, err
 	}
 	result.Warnings = append(warnings, result.Warnings...)
 	return result, nil
-}
-
-// ofRows returns the values of some rows, or nil if there are no values.
-func ofRows[T any](values []T, rows []int) (picked []T) {
-	for i := 0; values != nil && i < len(rows); i++ {
-		picked = append(picked, values[rows[i]])
-	}
-	return picked
 }

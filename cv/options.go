@@ -66,7 +66,7 @@ const (
 
 // Progress is how far a fit has come.
 type Progress struct {
-	Phase string  // "tuning", "confirming", "calibrating" or "fitting"
+	Phase string  // "learning", "tuning", "confirming", "calibrating" or "fitting"
 	Done  float64 // an estimate of the share of all the work; it never falls
 }
 
@@ -100,6 +100,11 @@ func (o Options) resolved() (Options, error) {
 	case o.Unpenalised && (o.listsLambdas() || o.Kernel.Func != nil || o.Kernel.Kind != "" && o.Kernel.Kind != kernelmat.Linear):
 		return o, errors.New("an unpenalised fit is linear, and takes no other kernel and no lambda")
 	}
+	if o.Auto {
+		if err := o.checkAuto(); err != nil {
+			return o, err
+		}
+	}
 	if o.Unpenalised {
 		o.Kernel.Kind, o.NoScale = kernelmat.Linear, false // scaling does not change that fit
 	}
@@ -119,26 +124,4 @@ func (o Options) resolved() (Options, error) {
 func (o Options) listsLambdas() bool {
 	l := o.Lambdas
 	return len(l.List) > 0 || l.Count != 0 || l.Max != 0 || l.Min != 0
-}
-
-// A meter maps the progress within each phase onto the whole fit.
-type meter struct {
-	report      func(Progress)
-	phase       string
-	from, share float64
-	done        float64
-}
-
-// begin starts a phase that takes the given share of the work still to do.
-func (m *meter) begin(phase string, share float64) {
-	m.from += m.share
-	m.phase, m.share = phase, share*(1-m.from)
-	m.set(0)
-}
-
-func (m *meter) set(fraction float64) {
-	m.done = max(m.done, m.from+m.share*min(fraction, 1))
-	if m.report != nil {
-		m.report(Progress{m.phase, m.done})
-	}
 }

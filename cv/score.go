@@ -3,6 +3,7 @@ package cv
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/kere-go/kere/linalg/work"
 	"github.com/kere-go/kere/mm"
@@ -24,8 +25,9 @@ type Cell struct {
 }
 
 const (
-	// At this relative gap, a cell's loss is known to well within a plateau.
-	rankingTol = 1e-3
+	// Cells are compared at this relative gap. The error that it leaves in their losses averages
+	// out over the rows, so an exact fit on more than rankingRows may be looser, up to a limit.
+	rankingTol, rankingRows, loosestTol = 1e-3, 400, 8e-3
 	// A cell is solved again if its gap is so many times what its loss needs,
 	gapSlack = 4
 	// but no further than the gap can be relied on to fall.
@@ -36,27 +38,57 @@ const (
 // ever more iterations. The search turns back at a dear cell, and gives up on a hopeless one.
 const dearEffort, hopelessEffort = 60, 240
 
+// A scoring is what held-out rows are scored on, where the target is a residual over a spread:
+// their loss is that of the residual itself, under the caller's weights.
+type scoring struct{ spreads, weights []float64 }
+
 // A judge scores cells on the folds of one sample.
 type judge struct {
 	sample     *route.Sample
 	system     *route.System
 	y, weights []float64
+	spreads    []float64 // nil if all are 1
 	folds      []fold
+	keeps      bool    // the trials' predictions
 	mostEffort float64 // 0 where iterations are not rationed
 	observe    func(running int, gap float64) bool
 }
 
-// newJudge's system has a split for each fold and, if whole is set, a last one for all rows.
-func newJudge(sample *route.Sample, folds []fold, whole bool) *judge {
-	y, weights := sample.Data()
+// newJudge scores on a sample, which is the given rows of the fitter's, or all. Its system
+// has a split for each fold and, if whole is set, a last one for all rows.
+func (f *fitter) newJudge(sample *route.Sample, rows []int, folds []fold, whole bool) *judge {
+	j := &judge{sample: sample, folds: folds, keeps: f.scoring == nil && (f.penalty > 0 || f.piles != nil && f.Quantiles != nil)}
+	j.y, j.weights = sample.Data()
 	var splits [][]float64
 	for _, f := range folds {
 		splits = append(splits, f.train)
 	}
 	if whole {
-		splits = append(splits, weights)
+		splits = append(splits, j.weights)
 	}
-	return &judge{system: sample.System(splits...), y: y, weights: weights, folds: folds, sample: sample}
+	if j.system = sample.System(splits...); f.scoring != nil {
+		j.spreads, j.weights = pick(f.scoring.spreads, rows), pick(f.scoring.weights, rows)
+	}
+	return j
+}
+
+// pick returns the values of some rows, or with nil of all. It passes nil values on.
+func pick[T any](values []T, rows []int) []T {
+	if rows == nil || values == nil {
+		return values
+	}
+	picked := make([]T, len(rows))
+	for i, row := range rows {
+		picked[i] = values[row]
+	}
+	return picked
+}
+
+func (j *judge) spread(row int) float64 {
+	if j.spreads == nil {
+		return 1
+	}
+	return j.spreads[row]
 }
 
 // A trial is a cell with its solutions, one a fold.
@@ -65,7 +97,15 @@ type trial struct {
 	level     float64
 	balance   float64       // the level of which the curve is the held-out rows' expectile
 	effort    float64       // the most iterations of a fold, over what the level alone explains
+	heldOut   []float64     // if the judge keeps them: each row's prediction, or NaN if no fold held it out
 	solutions []mm.Solution // on entry to run, optional starts
+}
+
+func (j *judge) tol() float64 {
+	if j.sample.Landmarks() > 0 {
+		return rankingTol
+	}
+	return min(rankingTol*max(float64(len(j.y))/rankingRows, 1), loosestTol)
 }
 
 // run scores trials that share a bandwidth, as one batch.
@@ -117,7 +157,7 @@ func (j *judge) neededGap(t *trial) float64 {
 	for _, v := range j.folds[0].train {
 		total += v
 	}
-	return rankingTol * t.Loss * total / t.solutions[0].Objective
+	return j.tol() * t.Loss * total / t.solutions[0].Objective
 }
 
 func (j *judge) score(t *trial) {
@@ -128,11 +168,17 @@ func (j *judge) score(t *trial) {
 			t.effort = max(t.effort, float64(s.Iterations)*2*math.Sqrt(t.level*(1-t.level)))
 		}
 	}
+	if j.keeps {
+		t.heldOut = slices.Repeat([]float64{math.NaN()}, len(j.y))
+	}
 	var under, all float64
 	for k, f := range j.folds {
 		for _, i := range f.held {
 			r := j.weights[i] * (j.y[i] - t.solutions[k].Fitted[i])
 			under, all = under+max(-r, 0), all+math.Abs(r)
+			if j.keeps {
+				t.heldOut[i] = t.solutions[k].Fitted[i]
+			}
 		}
 	}
 	t.balance = under / all
@@ -149,7 +195,7 @@ func (j *judge) heldOut(level float64, predict func(fold, row int) float64) (mea
 			if n == 0 || len(j.folds) == 1 {
 				parts = append(parts, part{})
 			}
-			r, v, p := j.y[i]-predict(k, i), j.weights[i], &parts[len(parts)-1]
+			r, v, p := j.spread(i)*(j.y[i]-predict(k, i)), j.weights[i], &parts[len(parts)-1]
 			p.loss, p.weight, total = p.loss+v*mm.Loss(level, r), p.weight+v, total+v
 			if r < 0 {
 				below += v

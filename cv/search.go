@@ -19,9 +19,20 @@ const (
 	dearPlateau = 4e-3
 	// Every dip of the loss along σ² within this ratio of the deepest is followed to its bottom.
 	rivalDip = 1.1
-	// A finer scale in the signal shows only past a hump. So scouting goes on towards
-	// narrow kernels until the loss is this much above the best.
-	hopeless = 1.25
+	// The survey is rough, so a dip of it is a lead if it promises up to this ratio of a track's best.
+	leadRatio = 1.03
+	// Another level's cell is a lead if that level did this much better there.
+	otherRatio = 1.02
+	// A lead within so many steps of λ from a scored cell would show nothing new.
+	leadReach = 1.5
+	// A search starts no higher than this λ index. Far above, the loss is flat, and a signal
+	// that a σ² reveals would be missed.
+	highestStart = 1
+	// Listed penalties go in batches of this many, from the largest, so that each starts warm.
+	listBatch = 4
+	// For the progress meter: the usual visits of a whole search and of a descent, and the
+	// iterations that make half a visit.
+	usualVisits, localVisits, halfVisit = 5, 2, 8
 	// Each solution carries a value for every row, which bounds a batch.
 	mostBatchValues = 1 << 22
 )
@@ -32,7 +43,7 @@ type search struct {
 	judge  *judge
 	teams  []team
 	survey survey
-	// local, if set, is where to start a plain descent, with no survey and no scouts.
+	// local, if set, is where to start a plain descent, with no survey and no leads.
 	// Bandwidths wider than ceiling are then ruled out.
 	local   *int
 	ceiling int
@@ -50,14 +61,14 @@ func (s *search) run(ctx context.Context) (err error) {
 		if len(wanted) == 0 {
 			return nil
 		}
-		expected := max(visits+float64(len(wanted)), 6)
+		expected := max(visits+float64(len(wanted)), usualVisits)
 		if s.local != nil || s.sigma2.list != nil {
-			expected = max(visits+float64(len(wanted)), min(2, float64(s.sigma2.hi-s.sigma2.lo+1)))
+			expected = max(visits+float64(len(wanted)), min(localVisits, float64(s.sigma2.hi-s.sigma2.lo+1)))
 		}
 		steps := 0.0
 		s.judge.observe = func(int, float64) bool {
 			steps++
-			s.meter.set((visits + steps/(steps+8)) / expected)
+			s.meter.set((visits + steps/(steps+halfVisit)) / expected)
 			return true
 		}
 		// Narrow first: what is found there can spare the wide, whose λ is small and dear.
@@ -70,10 +81,10 @@ func (s *search) run(ctx context.Context) (err error) {
 }
 
 // wanted returns the tracks that want to work on each σ² index. Descents come first, and
-// when they have all ended, the looks further afield.
+// when they have all ended, the leads.
 func (s *search) wanted() map[int][]*track {
 	wanted := map[int][]*track{}
-	for _, stage := range []func(team) []int{s.descend, s.scout, s.followLeads} {
+	for _, stage := range []func(team) []int{s.descend, s.followLeads} {
 		for _, tm := range s.teams {
 			for _, i := range stage(tm) {
 				wanted[i] = append(wanted[i], tm...)
@@ -113,65 +124,27 @@ func (s *search) descend(tm team) (wants []int) {
 		if losses[k] > min(left, right, rivalDip*best) || last > 0 && max(left, right) <= losses[k]*(1+max(tm[0].plateau, valleyFloor)) {
 			continue
 		}
-		// If one side is better, the other is not needed. Narrow is the cheaper side,
-		// unless λ is tiny: then a wider kernel has a lower rank.
-		step := -1
-		if tm[0].valley[i] < -9 && s.lambda.list == nil {
-			step = 1
-		}
-		if want(i + step); len(wants) == 0 {
-			want(i - step)
+		// If one side is better, the other is not needed. Narrow is the cheaper side.
+		if want(i - 1); len(wants) == 0 {
+			want(i + 1)
 		}
 	}
 	return wants
 }
 
-// pilot returns the track nearest the middle, whose cells take the fewest iterations.
-func (s *search) pilot() *track {
-	pilot := s.teams[0][0]
-	for _, tm := range s.teams {
-		if math.Abs(tm[0].level-0.5) < math.Abs(pilot.level-0.5) {
-			pilot = tm[0]
-		}
-	}
-	return pilot
-}
-
-// scout sends the pilot in long strides through the narrow kernels that the survey could not see.
-func (s *search) scout(tm team) []int {
-	indices, losses := tm.profile()
-	next := indices[0] - 2
-	if s.survey.best != nil {
-		next = min(next, s.survey.covered-1)
-	}
-	if tm[0] != s.pilot() || s.sigma2.list != nil || next < s.narrowest || !(losses[0] < hopeless*slices.Min(losses)) {
-		return nil
-	}
-	return []int{next}
-}
-
 // followLeads probes the places that point to a better valley than a track has found.
 func (s *search) followLeads(tm team) []int {
-	if s.lambda.list != nil {
-		return s.followOthers(tm)
-	}
 	t, i := tm[0], tm.bestSigma2()
 	probe := func(i int, lambda float64) bool {
 		lambda = min(max(lambda, float64(s.lambda.lo)), float64(s.lambda.hi))
-		if !s.sigma2.holds(i) || t.tried(i, lambda, 1.5) {
+		if s.lambda.list != nil && t.columns[i] != nil || !s.sigma2.holds(i) || t.tried(i, lambda, leadReach) {
 			return false
 		}
 		t.probes[i] = lambda
 		return true
 	}
-	// A neighbour that was searched before this valley was found may have missed it.
-	for _, step := range []int{1, -1} {
-		if t.columns[i+step] != nil && t.valley[i] < 2 && probe(i+step, t.valley[i]-float64(step)) {
-			return []int{i + step}
-		}
-	}
 	for _, d := range s.survey.dips {
-		if d.lossAt(t.level, s.judge.weights) < 1.03*t.bestAt(i).rank() && probe(d.sigma2, lambdaIndex(d.penalty, t.level)) {
+		if d.lossAt(t.level, s.judge.weights) < leadRatio*t.bestAt(i).rank() && probe(d.sigma2, lambdaIndex(d.penalty, t.level)) {
 			return []int{d.sigma2}
 		}
 	}
@@ -179,17 +152,9 @@ func (s *search) followLeads(tm team) []int {
 	for _, other := range s.teams {
 		o, at := other[0], other.bestSigma2()
 		lambda := o.valley[at] + lambdaIndex(0, t.level) - lambdaIndex(0, o.level)
-		if (o.columns[i] == nil || o.bestAt(i).rank() > 1.02*o.bestAt(at).rank() || at == i) && probe(at, lambda) {
+		if (o.columns[i] == nil || o.bestAt(i).rank() > otherRatio*o.bestAt(at).rank() || at == i) && probe(at, lambda) {
 			return []int{at}
 		}
-	}
-	return nil
-}
-
-// followOthers is followLeads where every λ is tried anyway.
-func (s *search) followOthers(tm team) []int {
-	if at := (team{s.pilot()}).bestSigma2(); tm[0].columns[at] == nil {
-		return []int{at}
 	}
 	return nil
 }
@@ -212,9 +177,9 @@ func (s *search) visit(ctx context.Context, i int, tracks []*track) error {
 		if len(batch) == 0 {
 			break
 		}
-		size := max(mostBatchValues/(len(s.judge.y)*len(s.judge.folds)), len(tracks))
+		size := max(mostBatchValues/(len(s.judge.y)*len(s.judge.folds)), 2*len(tracks))
 		for part := range slices.Chunk(batch, size) {
-			if err := s.judge.run(ctx, s.sigma2.at(i), rankingTol, part); err != nil {
+			if err := s.judge.run(ctx, s.sigma2.at(i), s.judge.tol(), part); err != nil {
 				return err
 			}
 		}
@@ -240,7 +205,7 @@ func (s *search) nextLambdas(t *track, i int) (next []int) {
 	delete(t.probes, i)
 	switch {
 	case s.lambda.list != nil && s.local == nil:
-		for j := s.lambda.hi; j >= 0 && len(next) < 4; j-- {
+		for j := s.lambda.hi; j >= 0 && len(next) < listBatch; j-- {
 			try(j)
 		}
 	case probing || column == nil:
@@ -263,16 +228,13 @@ func (s *search) nextLambdas(t *track, i int) (next []int) {
 
 func (s *search) guess(t *track, i int) float64 {
 	guess := t.guess(i)
-	if penalty, ok := s.survey.best[i]; ok && (len(t.columns) == 0 || i >= s.survey.covered && guess < lambdaIndex(penalty, t.level)-3) {
+	if penalty, ok := s.survey.best[i]; ok && len(t.columns) == 0 {
 		guess = lambdaIndex(penalty, t.level)
-	} else if others := t.nearest(i); s.survey.best != nil && len(others) > 0 && abs(others[0]-i) > 2 {
-		guess = lambdaIndex(-1, t.level) // a scout, far from the valley
 	}
 	if s.lambda.list != nil {
 		return guess
 	}
-	// Far above this the loss is flat, and a signal that this σ² reveals would be missed.
-	return min(guess, 1)
+	return min(guess, highestStart)
 }
 
 // start returns solutions to begin from: those of a neighbour in λ, or else the best of

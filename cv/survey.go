@@ -20,12 +20,18 @@ type survey struct {
 	dips []dip
 	// best holds the index of the best ridge penalty, by σ² index.
 	best map[int]int
-	// covered is the narrowest σ² index at which its low rank did not limit it.
-	covered int
 }
 
-// A smaller penalty must gain this much to be proposed: the very small ones are dear.
-const surveyNoise = 2e-3
+const (
+	// A smaller penalty must gain this much to be proposed: the very small ones are dear.
+	surveyNoise = 2e-3
+	// The indices of the ridge penalties. The lowest is that of the lattice at a level of 0.01.
+	lowestPenalty, highestPenalty = lowestLambda + 2, 6
+	// The survey ends where its low rank acts as this share of the natural penalty.
+	blindShare = 1.0 / 3
+	// More dips than this are noise.
+	mostDips = 3
+)
 
 type dip struct {
 	sigma2, penalty int
@@ -40,10 +46,10 @@ func lambdaIndex(penalty int, level float64) float64 {
 
 func (s *search) takeSurvey(ctx context.Context) (v survey, err error) {
 	var penalties []float64
-	for j := s.lambda.lo + 2; j <= 6; j++ {
+	for j := lowestPenalty; j <= highestPenalty; j++ {
 		penalties = append(penalties, s.lambda.at(j))
 	}
-	indices := []int{5, 2}
+	indices := []int{5, 2} // wide kernels differ little
 	for i := 1; i >= s.narrowest; i-- {
 		indices = append(indices, i)
 	}
@@ -53,7 +59,7 @@ func (s *search) takeSurvey(ctx context.Context) (v survey, err error) {
 			indices = append(indices, i)
 		}
 	}
-	v.best, v.covered = map[int]int{}, 1
+	v.best = map[int]int{}
 	var columns []dip // the best of each, from wide to narrow
 	work.Scoring.Run(ctx, func() (flops float64) {
 		// In pairs, whatever the thread count, so that it does not change where this stops.
@@ -67,11 +73,9 @@ func (s *search) takeSurvey(ctx context.Context) (v survey, err error) {
 			}
 			for k, i := range pair {
 				columns, v.best[i] = append(columns, found[k]), found[k].penalty
-				if flops += raw[k].Flops; raw[k].Trusted < s.lambda.unit/10 {
-					v.covered = min(v.covered, i)
-				}
+				flops += raw[k].Flops
 			}
-			if raw[len(pair)-1].Trusted > s.lambda.unit/3 {
+			if raw[len(pair)-1].Trusted > blindShare*s.lambda.unit {
 				break
 			}
 		}
@@ -83,7 +87,7 @@ func (s *search) takeSurvey(ctx context.Context) (v survey, err error) {
 		}
 	}
 	slices.SortStableFunc(v.dips, func(a, b dip) int { return cmp.Compare(a.loss, b.loss) })
-	v.dips = v.dips[:min(len(v.dips), 3)]
+	v.dips = v.dips[:min(len(v.dips), mostDips)]
 	return v, cmp.Or(ctx.Err(), err)
 }
 
@@ -98,7 +102,7 @@ func (s *search) surveyColumn(ctx context.Context, i int, penalties []float64) (
 			loss += s.judge.weights[row] * r * r
 		}
 		if loss < best.loss*(1-surveyNoise) {
-			best.penalty, best.loss, best.residuals = s.lambda.lo+2+k, loss, slices.Clone(residuals.Row(k))
+			best.penalty, best.loss, best.residuals = lowestPenalty+k, loss, slices.Clone(residuals.Row(k))
 		}
 	}
 	return best, raw, err

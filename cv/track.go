@@ -82,6 +82,17 @@ func (t *track) tried(i int, lambda, reach float64) bool {
 	return slices.ContainsFunc(sortedKeys(t.columns[i]), func(j int) bool { return math.Abs(float64(j)-lambda) <= reach })
 }
 
+const (
+	// A column can catch up if so many more steps, each gaining as the last, would bring it near the best.
+	stepsAhead = 4
+	// From this λ index up, a gain of clearGain shows that the loss has begun to fall.
+	ordinaryLambda, clearGain = -3, 0.005
+	// Columns whose best losses are within this share lie in one valley, of one curvature.
+	sameValley = 0.05
+	// There, a gain below this share of the curvature is the last, unless it is steep.
+	curvatureShare, steepGain = 0.75, 0.02
+)
+
 // promising reports whether one more step from j, the best λ index of column i, is worth trying.
 func (t *track) promising(i, j, step int) bool {
 	here, behind := t.columns[i][j], t.columns[i][j-step]
@@ -101,11 +112,11 @@ func (t *track) promising(i, j, step int) bool {
 	}
 	// Smaller penalties are dear, so they are not chased where they cannot catch up.
 	// Nor are larger ones, unless λ is so small that the loss may not have begun to fall.
-	if (step < 0 || j >= -3 && gain > 0.005) && here.Loss*(1-4*gain) > 1.03*best {
+	if (step < 0 || j >= ordinaryLambda && gain > clearGain) && here.Loss*(1-stepsAhead*gain) > leadRatio*best {
 		return false
 	}
 	// In a valley like its neighbour's, the next step gains less than this one by the curvature.
-	if math.Abs(t.bestAt(others[0]).rank()/here.Loss-1) < 0.05 && gain < min(0.75*t.curvature, 0.02) {
+	if math.Abs(t.bestAt(others[0]).rank()/here.Loss-1) < sameValley && gain < min(curvatureShare*t.curvature, steepGain) {
 		return false
 	}
 	return gain > t.plateau
@@ -121,7 +132,7 @@ func (t *track) settle(i int) {
 		return math.NaN()
 	}
 	down, up := rise(-1), rise(1)
-	if others := t.nearest(i); down+up > 0 && (len(others) == 0 || t.bestAt(i).Loss < 1.05*t.bestAt(others[0]).rank()) {
+	if others := t.nearest(i); down+up > 0 && (len(others) == 0 || t.bestAt(i).Loss < (1+sameValley)*t.bestAt(others[0]).rank()) {
 		t.curvature = down + up
 	}
 	if math.IsNaN(down) {
@@ -147,11 +158,7 @@ func (t *track) guess(i int) float64 {
 	case len(others) == 0:
 		return lambdaIndex(0, t.level) - 0.5
 	}
-	from, slope := others[0], usualSlope
-	if behind := t.nearest(from); len(behind) > 0 && behind[0] != i {
-		slope = (t.valley[behind[0]] - t.valley[from]) / float64(behind[0]-from)
-	}
-	return t.valley[from] + min(max(slope, -2), 0)*float64(i-from)
+	return t.valley[others[0]] + usualSlope*float64(i-others[0])
 }
 
 // forget drops the solutions that can no longer serve as a start, after work on column i.

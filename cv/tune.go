@@ -29,16 +29,13 @@ func (s stageSizes) hasMiddle(rows, landmarks int) bool {
 }
 
 // tune finds the best cell for each curve.
-func (f *fitter) tune(ctx context.Context) error {
-	parts, err := newPartition(f.Weights, f.Options)
-	if err != nil {
-		return err
-	}
+func (f *fitter) tune(ctx context.Context) (err error) {
+	parts := *f.parts
 	f.result.Folds = parts.folds
 	var s *search
-	if f.sample.Landmarks() == 0 {
+	if f.landmarks == 0 {
 		f.meter.begin("tuning", 0.85)
-		s = f.newSearch(newJudge(f.sample, parts.lastFolds(f.Weights, math.MaxInt), false), nil)
+		s = f.newSearch(f.newJudge(f.sample, nil, parts.lastFolds(f.Weights, f.heldRows()), false), nil)
 		err = s.run(ctx)
 		f.record(s, func(t *Tuning) *[]Cell { return &t.Cells })
 	} else {
@@ -61,6 +58,14 @@ func (f *fitter) tune(ctx context.Context) error {
 	return nil
 }
 
+// heldRows returns how many held-out rows are enough for the last search.
+func (f *fitter) heldRows() int {
+	if f.landmarks > 0 {
+		return stages.heldOut
+	}
+	return math.MaxInt
+}
+
 // newSearch gives each curve a bandwidth of its own. After an earlier search, it starts
 // from that one's result with one bandwidth for all, so that they share their landmarks.
 func (f *fitter) newSearch(j *judge, earlier *search) *search {
@@ -70,6 +75,12 @@ func (f *fitter) newSearch(j *judge, earlier *search) *search {
 	}
 	for _, c := range f.curves {
 		s.teams = append(s.teams, team{newTrack(c.level)})
+	}
+	if earlier == nil && f.penalty > 0 {
+		s.local, s.ceiling, s.teams = new(int), s.sigma2.hi, []team{slices.Concat(s.teams...)}
+		for _, t := range s.teams[0] {
+			t.hint, t.plateau = &place{0, lambdaIndex(0, t.level) + 2*math.Log10(f.penalty)}, dearPlateau
+		}
 	}
 	if earlier == nil {
 		return s
@@ -105,7 +116,7 @@ func (f *fitter) tuneInStages(ctx context.Context, parts partition) (*search, er
 		rows, thinned := parts.thin(count, f.Seed)
 		subset := f.sample.Subset(rows, landmarks)
 		_, weights := subset.Data()
-		return newJudge(subset, thinned.lastFolds(weights, held), false)
+		return f.newJudge(subset, rows, thinned.lastFolds(weights, held), false)
 	}
 	n := float64(len(f.y))
 	f.meter.begin("tuning", min(0.3, 8000/n))
@@ -114,16 +125,16 @@ func (f *fitter) tuneInStages(ctx context.Context, parts partition) (*search, er
 		return nil, err
 	}
 	f.record(s, func(t *Tuning) *[]Cell { return &t.Cells })
-	middle := stages.hasMiddle(len(f.y), f.sample.Landmarks()) && f.lattice.sigma2.hi > f.lattice.sigma2.lo
+	middle := stages.hasMiddle(len(f.y), f.landmarks) && f.lattice.sigma2.hi > f.lattice.sigma2.lo
 	if middle {
 		f.meter.begin("tuning", max(min(0.25, 25_000/n), 0.07))
-		s = f.newSearch(onSubsample(max(stages.middleRows, len(f.y)/10), stages.heldOut, f.sample.Landmarks()/2), s)
+		s = f.newSearch(onSubsample(max(stages.middleRows, len(f.y)/10), stages.heldOut, f.landmarks/2), s)
 		if err := s.run(ctx); err != nil {
 			return nil, err
 		}
 	}
 	f.meter.begin("confirming", 0.7)
-	s = f.newSearch(newJudge(f.sample, parts.lastFolds(f.Weights, stages.heldOut), true), s)
+	s = f.newSearch(f.newJudge(f.sample, nil, parts.lastFolds(f.Weights, f.heldRows()), true), s)
 	if middle {
 		s.ceiling = *s.local // wider was worse, and more rows and landmarks favour narrower
 	}
@@ -149,6 +160,9 @@ func (f *fitter) choose(s *search) (err error) {
 			own = append(own, "a smaller lambda may be better, but takes too many iterations; raise the iteration limit to try it")
 		} else if s.lambda.list != nil && slices.ContainsFunc(t.cells(), func(c Cell) bool { return !c.Converged }) {
 			own = append(own, "cells that did not converge were left out of the search")
+		}
+		if f.penalty > 0 { // the learned scales stand in for σ², and the other parts make up for an edge
+			return
 		}
 		for _, note := range own {
 			if levels[note] == nil {

@@ -6,6 +6,7 @@ import (
 	"io"
 	"math"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -65,5 +66,13 @@ func TestScalingListsEveryStage(t *testing.T) {
 func TestExponentOfACubic(t *testing.T) {
 	if got := exponent([]float64{10, 20, 40, 80}, []float64{3, 24, 0, 1536}); math.Abs(got-3) > 1e-12 {
 		t.Errorf("got %v", got)
+	}
+}
+
+func TestATableContinuesAfterASkip(t *testing.T) {
+	all, rest := run(t, "data --kind table --rows 60 --seed 3"), run(t, "data --kind table --rows 10 --skip 50 --seed 3")
+	gaps := slices.ContainsFunc(all, func(row []string) bool { return slices.Contains(row, "") })
+	if len(all) != 61 || all[0][8] != "price" || !gaps || !slices.EqualFunc(all[51:], rest[1:], slices.Equal) {
+		t.Errorf("got %q and %q", all, rest)
 	}
 }

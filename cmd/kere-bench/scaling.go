@@ -11,7 +11,6 @@ import (
 	"github.com/kere-go/kere/cmd/internal/report"
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/linalg/work"
-	"github.com/kere-go/kere/path/safefile"
 )
 
 var scalingCommand = cli.Command{
@@ -48,10 +47,8 @@ func (s *scaling) run(env cli.Env, _ []string) error {
 	if slices.ContainsFunc(s.sizes, func(n float64) bool { return n != math.Trunc(n) || n < 10 || n > 1e6 }) {
 		return cli.Usagef("--sizes takes whole numbers from 10 to a million")
 	}
-	if s.svg != "" {
-		if err := safefile.Check(s.svg); err != nil {
-			return err
-		}
+	if err := env.ReserveOutputs(nil, s.svg); err != nil {
+		return err
 	}
 	if err := s.measure(env); err != nil {
 		return err
@@ -64,7 +61,7 @@ func (s *scaling) run(env cli.Env, _ []string) error {
 	if s.svg == "" {
 		return nil
 	}
-	return safefile.Write(s.svg, s.chart().WriteSVG)
+	return env.WriteOutput(s.svg, s.chart().WriteSVG)
 }
 
 func (s *scaling) measure(env cli.Env) error {

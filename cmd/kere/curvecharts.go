@@ -12,11 +12,16 @@ import (
 	"github.com/kere-go/kere/kernelmat/feature"
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/path/model"
 )
 
 const (
 	mostDots     = 1200
 	mostProfiles = 24
+	// Where columns are ranked, those after so many are nearly flat.
+	mostRankedProfiles = 12
+	// A positive column gets a logarithmic axis if half its rows lie in this share of its range.
+	crowdedShare = 0.05
 )
 
 // evenRows returns up to count of n rows, evenly spaced.
@@ -52,17 +57,24 @@ func (s summary) colour(c *curveSummary) report.Colour {
 type profiled struct {
 	feature.Column
 	offset int
-	values []float64
+	values []float64 // NaN where it is missing
+	known  []float64 // the others, sorted; never empty
 }
 
 func profileColumns(columns []feature.Column, x linalg.Matrix) (all []profiled) {
 	offset := 0
 	for _, c := range columns {
-		p := profiled{c, offset, make([]float64, x.Rows)}
+		p := profiled{Column: c, offset: offset, values: make([]float64, x.Rows)}
 		for i := range x.Rows {
 			if p.values[i] = x.At(i, offset); c.Width() > 1 {
-				p.values[i] = float64(slices.Index(x.Row(i)[offset:], 1))
+				p.values[i] = float64(slices.Index(x.Row(i)[offset:][:c.Width()], 1))
 			}
+			if v := p.values[i]; c.Kind == feature.Category && (v < 0 || v != math.Trunc(v)) { // unseen
+				p.values[i] = math.NaN()
+			}
+		}
+		if p.known = slices.DeleteFunc(slices.Sorted(slices.Values(p.values)), math.IsNaN); len(p.known) == 0 {
+			p.known = []float64{0}
 		}
 		all, offset = append(all, p), offset+c.Width()
 	}
@@ -81,10 +93,10 @@ func (p profiled) set(row []float64, value float64) {
 // typical is the median, or the commonest category.
 func (p profiled) typical() float64 {
 	if p.Kind != feature.Category {
-		return slices.Sorted(slices.Values(p.values))[len(p.values)/2]
+		return p.known[len(p.known)/2]
 	}
 	counts := make([]int, max(len(p.Categories), 2))
-	for _, v := range p.values {
+	for _, v := range p.known {
 		counts[int(v)]++
 	}
 	return float64(slices.Index(counts, slices.Max(counts)))
@@ -109,15 +121,20 @@ func (p profiled) axis() (axis report.Axis, grid []float64) {
 	for i := range axis.Names {
 		grid = append(grid, float64(i))
 	}
-	lo, hi := slices.Min(p.values), slices.Max(p.values)
+	lo, hi := p.known[0], p.known[len(p.known)-1]
+	axis.Log = p.Kind == feature.Number && lo > 0 && hi > 10*lo && p.typical()-lo < crowdedShare*(hi-lo)
 	for i := 0.0; axis.Names == nil && i <= 160; i++ {
-		grid = append(grid, lo+(hi-lo)*i/160)
+		if axis.Log {
+			grid = append(grid, lo*math.Pow(hi/lo, i/160))
+		} else {
+			grid = append(grid, lo+(hi-lo)*i/160)
+		}
 	}
 	return axis, grid
 }
 
 // curvesSection draws the model over the data, along one column at a time.
-func curvesSection(ctx context.Context, m *path.Model, s summary, x linalg.Matrix, y []float64) (report.Section, error) {
+func curvesSection(ctx context.Context, m *model.Model, s summary, x linalg.Matrix, y []float64) (report.Section, error) {
 	section := report.Section{Heading: "Curves over the data", Text: "Each curve is labelled with its level. Higher levels follow the upper tail."}
 	if len(s.Columns) > 1 {
 		section.Heading = "A profile per feature"
@@ -127,21 +144,29 @@ func curvesSection(ctx context.Context, m *path.Model, s summary, x linalg.Matri
 	if len(rows) < x.Rows {
 		section.Text += fmt.Sprintf(" The charts show %s.", counted(len(rows), "row"))
 	}
-	if len(s.Columns) > mostProfiles {
-		section.Text += fmt.Sprintf(" Only the first %d columns are drawn.", mostProfiles)
-	}
 	columns, base, y := profileColumns(s.Columns, x.Pick(rows)), make([]float64, x.Cols), pick(y, rows)
 	for _, p := range columns {
 		p.set(base, p.typical())
 	}
-	for _, p := range columns[:min(len(columns), mostProfiles)] {
+	most := mostProfiles
+	if len(s.Effects) > 0 {
+		rank := func(p profiled) int {
+			return slices.IndexFunc(s.Effects, func(e model.Effect) bool { return e.Column == p.Name })
+		}
+		slices.SortStableFunc(columns, func(a, b profiled) int { return rank(a) - rank(b) })
+		most, section.Text = mostRankedProfiles, section.Text+" The column that moves the curves most comes first."
+	}
+	if len(columns) > most {
+		section.Text += fmt.Sprintf(" Only the first %d columns are drawn.", most)
+	}
+	for _, p := range columns[:min(len(columns), most)] {
 		axis, grid := p.axis()
 		at := linalg.New(len(grid), x.Cols)
 		for i, value := range grid {
 			copy(at.Row(i), base)
 			p.set(at.Row(i), value)
 		}
-		predicted, err := predictRows(ctx, m, at)
+		predicted, err := m.PredictContext(ctx, at)
 		if err != nil {
 			return section, err
 		}

@@ -39,7 +39,7 @@ func (t *training) demo(env cli.Env, dir string) error {
 	generator := bench.SimulationI(law, t.options.Seed)
 	train, test := generator.Draw(400), generator.Draw(2000)
 	for name, data := range map[string]bench.Data{"train.csv": train, "test.csv": test} {
-		if err := writeOutput(env, file(name), func(w io.Writer) error { return cli.CSV(w, []string{"x", "y"}, data.X, data.Y) }); err != nil {
+		if err := env.WriteOutput(file(name), func(w io.Writer) error { return cli.CSV(w, []string{"x", "y"}, data.X, data.Y) }); err != nil {
 			return err
 		}
 	}
@@ -52,7 +52,7 @@ func (t *training) demo(env cli.Env, dir string) error {
 		if err != nil {
 			return err
 		}
-		predicted, err := predictRows(env.Ctx, f.Model, test.X)
+		predicted, err := f.Model.PredictContext(env.Ctx, test.X)
 		if err != nil {
 			return err
 		}
@@ -64,8 +64,8 @@ func (t *training) demo(env cli.Env, dir string) error {
 			errorRows[0], errorRows[1] = append(errorRows[0], plain(level)), append(errorRows[1], fmt.Sprintf("%.3f", miss))
 		}
 		curves.Series[len(curves.Series)-1].Name = "true"
-		err = errors.Join(writeOutput(env, file("model.json"), f.Model.Write), writeOutput(env, file("report.html"), page.Write),
-			writeOutput(env, file("curves.svg"), curves.WriteSVG))
+		err = errors.Join(env.WriteOutput(file("model.json"), f.Model.Write), env.WriteOutput(file("report.html"), page.Write),
+			env.WriteOutput(file("curves.svg"), curves.WriteSVG))
 		if err != nil {
 			return err
 		}

@@ -36,11 +36,11 @@ type evalFlags struct {
 }
 
 func (e *evalFlags) run(env cli.Env, args []string) error {
-	defer useThreads(e.threads)()
+	defer cli.UseThreads(e.threads)()
 	if e.lags > 10_000 {
 		return cli.Usagef("--lags is above the limit of 10000")
 	}
-	if err := checkOutputs(env, append(args, e.against), e.report); err != nil {
+	if err := env.ReserveOutputs(append(args, e.against), e.report); err != nil {
 		return err
 	}
 	var models []*namedModel
@@ -51,6 +51,9 @@ func (e *evalFlags) run(env cli.Env, args []string) error {
 		m, err := loadModel(file)
 		if err != nil {
 			return err
+		}
+		if target := m.spec.Encoding.Target; target.Width() > 1 {
+			return fmt.Errorf("%s: its target %q is a category, so there is no number to score it on", file, target.Name)
 		}
 		models = append(models, m)
 	}
@@ -99,7 +102,7 @@ func (e *evalFlags) run(env cli.Env, args []string) error {
 	if trace != nil {
 		page, err := evalReport(env.Ctx, models[0], a.name, score, trace)
 		if err == nil {
-			err = writeOutput(env, e.report, page.Write)
+			err = env.WriteOutput(e.report, page.Write)
 		}
 		if err != nil {
 			return err

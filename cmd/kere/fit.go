@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"time"
@@ -10,9 +9,6 @@ import (
 	"github.com/kere-go/kere/cmd/internal/table"
 	"github.com/kere-go/kere/cv"
 	"github.com/kere-go/kere/kernelmat"
-	"github.com/kere-go/kere/linalg"
-	"github.com/kere-go/kere/linalg/work"
-	"github.com/kere-go/kere/path"
 )
 
 var fitCommand = cli.Command{
@@ -23,6 +19,7 @@ var fitCommand = cli.Command{
 		t, modelFile := new(training), ""
 		f.Heading("Of fit alone")
 		f.String(&modelFile, "model FILE", "where to save the model (required)")
+		f.Bool(&t.options.Auto, "auto", "learn the kernel from the table: column scales, warps and smoothness; fills gaps")
 		f.Floats(&t.options.Quantiles, cli.Fraction, "quantiles LIST", "probabilities for value at risk and expected shortfall")
 		f.Bool(&t.options.AllowCrossing, "allow-crossing", "do not sort each row's predictions")
 		f.Bool(&t.options.Unpenalised, "unpenalised", "plain linear expectile regression, as a baseline")
@@ -34,11 +31,34 @@ var fitCommand = cli.Command{
 			case o.Unpenalised && (f.Given("lambda") || o.Kernel.Kind != "" && o.Kernel.Kind != kernelmat.Linear):
 				return cli.Usagef("--unpenalised is linear, and takes no other --kernel and no --lambda")
 			}
+			if err := t.checkAuto(); err != nil {
+				return err
+			}
 			return t.run(env, args[0], []string{modelFile}, func(env cli.Env, data *table.Training) error {
 				return t.fitAndSave(env, data, modelFile)
 			})
 		}
 	},
+}
+
+// checkAuto refuses the flags that contradict --auto.
+func (t *training) checkAuto() error {
+	o := t.options
+	if !o.Auto {
+		return nil
+	}
+	for _, name := range []string{"sigma2", "lambda", "nlambda", "lambda-max", "lambda-min", "no-scale", "unpenalised"} {
+		if t.flags.Given(name) {
+			return cli.Usagef("--auto learns the scales and the penalty itself, so it cannot take --%s: drop one of the two", name)
+		}
+	}
+	if o.Search == cv.Grid {
+		return cli.Usagef("--auto has no grid to search: drop it or --search grid")
+	}
+	if o.Kernel.Kind != "" && !o.Kernel.Kind.Decays() {
+		return cli.Usagef("--auto learns the kernels rbf, laplace, matern32 and matern52, but not %s", o.Kernel.Kind)
+	}
+	return nil
 }
 
 // A fitted is a model with its data and its history.
@@ -50,19 +70,14 @@ type fitted struct {
 
 func (t *training) fit(env cli.Env, data *table.Training) (*fitted, error) {
 	start, o := time.Now(), t.options
-	progress, end := t.watch(env)
-	o.Progress = func(p cv.Progress) { progress(p.Phase, p.Done) }
+	bar := env.Progress()
+	o.Progress = func(p cv.Progress) { bar.Set(p.Phase, p.Done) }
 	result, err := cv.Fit(env.Ctx, data.X, data.Y, o)
-	if end(); err != nil {
-		return nil, explain(err)
+	if bar.Clear(); err != nil {
+		return nil, advised(err)
 	}
-	t.warn(env, result.Warnings...)
-	spec := result.Model.Spec()
-	spec.Encoding = &data.Encoding
-	if result.Model, err = path.NewModel(spec); err != nil {
-		return nil, err
-	}
-	s := summarise(spec)
+	t.warn(env, advisedWarnings(result.Warnings)...)
+	s := summarise(result.Model.Spec())
 	s.addTunings(result, o.TimeOrdered)
 	if result.Tunings == nil {
 		if err := s.addTrainingCoverage(env.Ctx, result.Model, data); err != nil {
@@ -71,14 +86,6 @@ func (t *training) fit(env cli.Env, data *table.Training) (*fitted, error) {
 	}
 	s.Skipped, s.Seconds, s.Warnings = data.Skipped, time.Since(start).Seconds(), append(s.Warnings, t.warnings...)
 	return &fitted{result, data, s}, nil
-}
-
-// explain names the flags behind the library's advice.
-func explain(err error) error {
-	if errors.As(err, new(path.NotConverged)) {
-		return fmt.Errorf("%w (--max-iter, --tol, --lambda)", err)
-	}
-	return err
 }
 
 func (t *training) fitAndSave(env cli.Env, data *table.Training, modelFile string) error {
@@ -92,35 +99,18 @@ func (t *training) fitAndSave(env cli.Env, data *table.Training, modelFile strin
 		if err != nil {
 			return err
 		}
-		saveReport = func() error { return writeOutput(env, t.report, page.Write) }
+		saveReport = func() error { return env.WriteOutput(t.report, page.Write) }
 	}
-	if err := errors.Join(writeOutput(env, modelFile, f.Model.Write), saveReport()); err != nil {
+	if err := errors.Join(env.WriteOutput(modelFile, f.Model.Write), saveReport()); err != nil {
 		return err
 	}
 	if t.json {
 		return cli.JSON(env.Out, f.summary)
 	}
 	f.summary.print(env.Out)
+	if o := t.options; !o.Auto && len(f.summary.Columns) > 1 && !o.Unpenalised {
+		fmt.Fprintln(env.Out, "One bandwidth serves all columns. --auto learns a scale for each, and often fits better.")
+	}
 	fmt.Fprintf(env.Out, "\nFitted in %.2f s, and saved to %s.\n", f.summary.Seconds, modelFile)
 	return nil
-}
-
-// predictRows predicts under the stage's label, and stops when ctx ends.
-func predictRows(ctx context.Context, m *path.Model, x linalg.Matrix) (all linalg.Matrix, err error) {
-	const block = 8192
-	all = linalg.New(x.Rows, len(m.Outputs()))
-	work.Prediction.Run(ctx, func() float64 {
-		for from := 0; from < x.Rows && err == nil; from += block {
-			var part linalg.Matrix
-			if err = ctx.Err(); err == nil {
-				part, err = m.Predict(x.View(from, 0, min(block, x.Rows-from), x.Cols))
-			}
-			if overflow := (*path.OverflowError)(nil); errors.As(err, &overflow) {
-				overflow.Row += from
-			}
-			copy(all.Data[from*all.Cols:], part.Data)
-		}
-		return 0
-	})
-	return all, err
 }

@@ -90,7 +90,7 @@ func modelInfo(env cli.Env, file string, json bool) error {
 	}
 	fmt.Fprintln(env.Out)
 	cli.Table(env.Out, rows, 0, 1)
-	if e.Fill {
+	if s.printEffects(env.Out); e.Fill {
 		fmt.Fprintln(env.Out, "\nIt fills missing values, and takes unseen categories.")
 	}
 	if len(e.NA) > 0 {

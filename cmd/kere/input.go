@@ -120,7 +120,7 @@ func (t *training) read(env cli.Env, file string) (*table.Training, error) {
 	if q.Fill = q.Fill || q.Auto; t.input.missing != "" {
 		q.Fill = t.input.missing == "fill"
 	}
-	restore := t.tightenCollector()
+	restore := limitHeap(t.options.Solver)
 	data, err := s.Train(env.Ctx, q)
 	restore()
 	if t.warn(env, s.Notes...); err != nil {

@@ -17,7 +17,7 @@ import (
 
 	"github.com/kere-go/kere/cmd/internal/cli"
 	"github.com/kere-go/kere/mm"
-	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/path/model"
 )
 
 type outcome struct {
@@ -93,7 +93,7 @@ func TestPredictEvalAndTheLibraryAgree(t *testing.T) {
 	if c := score.Levels[1]; score.Rows != 120 || math.Abs(c.Loss/(loss/total)-1) > 1e-12 || c.Gain < 0.9 {
 		t.Errorf("eval gives %+v, and the predictions a loss of %v", c, loss/total)
 	}
-	m, err := path.Load("m.json")
+	m, err := model.Load("m.json")
 	check(t, err)
 	input := records(t, read(t, "data.csv"))[2]
 	got, err := m.PredictNamed(map[string]any{"size": number(t, input[1]), "new": true, "<i>kind": input[3]})

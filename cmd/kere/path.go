@@ -47,16 +47,16 @@ func (t *training) pathOptions() path.Options {
 
 func (t *training) path(env cli.Env, data *table.Training, coefficients string) error {
 	o := t.pathOptions()
-	progress, end := t.watch(env)
-	o.Progress = func(done float64) { progress("solving", done) }
+	bar := env.Progress()
+	o.Progress = func(done float64) { bar.Set("solving", done) }
 	p, err := path.Fit(env.Ctx, data.X, data.Y, o)
-	if end(); err != nil {
-		return err
+	if bar.Clear(); err != nil {
+		return advised(err)
 	}
 	if p.LandmarkRows != nil {
 		t.warn(env, "the path is approximate, on "+counted(len(p.LandmarkRows), "landmark"))
 	}
-	t.warn(env, p.Warnings...)
+	t.warn(env, advisedWarnings(p.Warnings)...)
 	if slices.ContainsFunc(p.Points, func(p path.Point) bool { return !p.Converged }) {
 		// The rows are still of use, and their gaps show which they are.
 		return errors.Join(t.printPath(env.Out, p), errors.New("the path did not converge: raise --max-iter, --tol or --lambda-min"))
@@ -64,14 +64,14 @@ func (t *training) path(env cli.Env, data *table.Training, coefficients string) 
 	if t.report != "" {
 		page, err := t.pathReport(env.Ctx, data, p)
 		if err == nil {
-			err = writeOutput(env, t.report, page.Write)
+			err = env.WriteOutput(t.report, page.Write)
 		}
 		if err != nil {
 			return err
 		}
 	}
 	if coefficients != "" {
-		if err := writeOutput(env, coefficients, func(w io.Writer) error { return writeCoefficients(w, p, data) }); err != nil {
+		if err := env.WriteOutput(coefficients, func(w io.Writer) error { return writeCoefficients(w, p, data) }); err != nil {
 			return err
 		}
 	}

@@ -29,8 +29,8 @@ var predictCommand = cli.Command{
 		defineThreads(f, &threads)
 		input.define(f)
 		return func(env cli.Env, args []string) error {
-			defer useThreads(threads)()
-			if err := checkOutputs(env, args, out); out != "-" && err != nil {
+			defer cli.UseThreads(threads)()
+			if err := env.ReserveOutputs(args, out); out != "-" && err != nil {
 				return err
 			}
 			m, err := loadModel(args[0])
@@ -43,7 +43,7 @@ var predictCommand = cli.Command{
 			}
 			defer a.close()
 			a.quiet = out == "-" // a bar would mix with the rows
-			if err := writeOutput(env, out, a.writePredictions); err != nil {
+			if err := env.WriteOutput(out, a.writePredictions); err != nil {
 				return err
 			}
 			env.Warn(a.warnings("left empty")...)
@@ -143,7 +143,7 @@ func (a *application) each(use func(*table.Batch, []linalg.Matrix) error) error 
 		}
 		predictions := make([]linalg.Matrix, len(a.models))
 		for k, m := range a.models {
-			predictions[k], err = predictRows(a.env.Ctx, m.Model, batch.X[k])
+			predictions[k], err = m.PredictContext(a.env.Ctx, batch.X[k])
 			if overflow := (*model.OverflowError)(nil); errors.As(err, &overflow) {
 				return a.blame(fmt.Errorf("line %d is so far from the training data that the kernel overflows", batch.Lines[overflow.Row]))
 			} else if err != nil {

@@ -73,7 +73,7 @@ func (r *riskFlags) run(env cli.Env, args []string) error {
 	if r.input.missing == "fill" {
 		return cli.Usagef("--missing fill would invent prices: use skip or error")
 	}
-	if err := checkOutputs(env, args, r.out, r.report); err != nil {
+	if err := env.ReserveOutputs(args, r.out, r.report); err != nil {
 		return err
 	}
 	run, err := r.read(env, args[0])
@@ -89,12 +89,12 @@ func (r *riskFlags) run(env cli.Env, args []string) error {
 	env.Warn(run.Warnings...)
 	summary := run.summarise()
 	if r.out != "" {
-		if err := writeOutput(env, r.out, run.writeForecasts); err != nil {
+		if err := env.WriteOutput(r.out, run.writeForecasts); err != nil {
 			return err
 		}
 	}
 	if r.report != "" {
-		if err := writeOutput(env, r.report, run.page(summary).Write); err != nil {
+		if err := env.WriteOutput(r.report, run.page(summary).Write); err != nil {
 			return err
 		}
 	}

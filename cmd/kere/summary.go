@@ -6,13 +6,14 @@ import (
 	"io"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/kere-go/kere/cmd/internal/cli"
 	"github.com/kere-go/kere/cmd/internal/table"
 	"github.com/kere-go/kere/cv"
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/kernelmat/feature"
-	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/path/model"
 )
 
 // A summary describes a model. Its JSON form is a promise to scripts.
@@ -31,8 +32,14 @@ type summary struct {
 	TimeOrdered bool             `json:"time_ordered,omitempty"`
 	Levels      []*curveSummary  `json:"levels"`
 	Quantiles   []*curveSummary  `json:"quantiles"`
+	Auto        bool             `json:"auto,omitempty"`
+	Effects     []model.Effect   `json:"effects,omitempty"`
+	Floor       *float64         `json:"floor,omitempty"`
+	Ceiling     *float64         `json:"ceiling,omitempty"`
 	Seconds     float64          `json:"seconds,omitempty"`
 	Warnings    []string         `json:"warnings"`
+
+	centreKernels []string
 }
 
 type curveSummary struct {
@@ -54,10 +61,19 @@ type curveSummary struct {
 	column int    // and its place among the outputs
 }
 
-func summarise(spec path.Spec) summary {
+func summarise(spec model.Spec) summary {
 	s := summary{
 		Rows: spec.Rows, Features: spec.Features, Kernel: spec.Kernel, Approximate: spec.Landmarks > 0, Landmarks: spec.Landmarks,
 		Support: len(spec.Support), Levels: []*curveSummary{}, Quantiles: []*curveSummary{}, Warnings: []string{},
+		Floor: spec.Floor, Ceiling: spec.Ceiling,
+	}
+	if l := spec.Learned; l != nil {
+		s.Auto, s.Effects = true, l.Effects
+		for _, t := range l.Centre {
+			if kind := string(t.Kernel.Kind); !slices.Contains(s.centreKernels, kind) {
+				s.centreKernels = append(s.centreKernels, kind)
+			}
+		}
 	}
 	if e := spec.Encoding; e != nil {
 		s.Target, s.LogTarget, s.Columns = e.Target.Name, e.Target.Log, e.Columns
@@ -69,9 +85,9 @@ func summarise(spec path.Spec) summary {
 			Objective: c.Objective, Gap: c.Gap, Iterations: c.Iterations, column: column,
 		}
 		switch c.Role {
-		case path.RoleExpectile:
+		case model.RoleExpectile:
 			cs.output, s.Levels = "expectile_"+plain(c.Level), append(s.Levels, cs)
-		case path.RoleQuantile:
+		case model.RoleQuantile:
 			cs.output, s.Quantiles = "quantile_"+plain(c.Probability), append(s.Quantiles, cs)
 		}
 		if column++; c.Shortfall {
@@ -104,8 +120,8 @@ func gainOver(loss, constantLoss float64) float64 {
 }
 
 // addTrainingCoverage stands in for the held-out share where nothing was held out.
-func (s *summary) addTrainingCoverage(ctx context.Context, m *path.Model, data *table.Training) error {
-	predicted, err := predictRows(ctx, m, data.X)
+func (s *summary) addTrainingCoverage(ctx context.Context, m *model.Model, data *table.Training) error {
+	predicted, err := m.PredictContext(ctx, data.X)
 	if err != nil {
 		return err
 	}
@@ -139,7 +155,16 @@ func (s summary) lead() []string {
 	if s.Approximate {
 		fit = "approximate fit on " + counted(s.Landmarks, "landmark")
 	}
-	lines := []string{fmt.Sprintf("%s, %s, %s kernel, %s.", counted(s.Rows, "row"), counted(s.Features, "feature"), s.Kernel.Kind, fit)}
+	kernel := fmt.Sprint(s.Kernel.Kind, " kernel")
+	if s.Auto {
+		kernel = fmt.Sprintf("learned kernel (%s)", strings.Join(s.centreKernels, " + "))
+	}
+	lines := []string{fmt.Sprintf("%s, %s, %s, %s.", counted(s.Rows, "row"), counted(s.Features, "feature"), kernel, fit)}
+	for k, bound := range []*float64{s.Floor, s.Ceiling} {
+		if bound != nil {
+			lines = append(lines, fmt.Sprintf("No output is %s %s, where the target piles up.", []string{"below", "above"}[k], digits(*bound, 6)))
+		}
+	}
 	if s.Skipped > 0 {
 		lines = append(lines, fmt.Sprintf("Skipped %s with missing values.", counted(s.Skipped, "row")))
 	}
@@ -203,6 +228,7 @@ func (s summary) print(w io.Writer) {
 	fmt.Fprintln(w)
 	cli.Table(w, s.table())
 	fmt.Fprintf(w, "\n%s\n", s.legend())
+	s.printEffects(w)
 }
 
 func plain(v float64) string   { return strconv.FormatFloat(v, 'f', -1, 64) }

@@ -5,9 +5,6 @@ import (
 	"cmp"
 	"fmt"
 	"io"
-	"os"
-	"runtime"
-	"runtime/debug"
 	"runtime/pprof"
 	"slices"
 	"time"
@@ -48,8 +45,8 @@ func (t *training) define(f *cli.Flags) {
 
 	f.Heading("Model")
 	f.Floats(&o.Levels, cli.Fraction, "levels LIST", "expectile levels (default 0.05,0.25,0.5,0.75,0.95)")
-	cli.Choice(f, &o.Kernel.Kind, "kernel NAME", "rbf (default), laplace, linear, poly, sigmoid, anova, bessel, spline",
-		"rbf", "laplace", "linear", "poly", "sigmoid", "anova", "bessel", "spline")
+	cli.Choice(f, &o.Kernel.Kind, "kernel NAME", "rbf (default), laplace, matern32, matern52, linear, poly, sigmoid, anova, bessel, spline",
+		"rbf", "laplace", "matern32", "matern52", "linear", "poly", "sigmoid", "anova", "bessel", "spline")
 	f.Floats(&o.Sigma2s, cli.Positive, "sigma2 LIST", "the bandwidth, or a grid of them (default: from the data)")
 	f.Floats(&o.Lambdas.List, cli.Positive, "lambda LIST", "the penalty, or a grid of them (default: from the data)")
 	f.Int(&o.Lambdas.Count, 1, "nlambda N", "the length of a log-spaced grid (default 100 for path, 20 for fit)")
@@ -88,8 +85,6 @@ func defineThreads(f *cli.Flags, threads *int) {
 	f.Int(threads, 1, "threads N", "the most threads (default: all cores, within the CPU quota)")
 }
 
-var useThreads = cli.UseThreads
-
 func (t *training) warn(env cli.Env, warnings ...string) {
 	env.Warn(warnings...)
 	t.warnings = append(t.warnings, warnings...)
@@ -117,7 +112,9 @@ func (t *training) resolve() error {
 	if o.Unpenalised && o.Kernel.Kind == "" {
 		o.Kernel.Kind = kernelmat.Linear
 	}
-	o.Kernel.Kind = cmp.Or(o.Kernel.Kind, kernelmat.RBF)
+	if t.request.Auto = o.Auto; !o.Auto {
+		o.Kernel.Kind = cmp.Or(o.Kernel.Kind, kernelmat.RBF)
+	}
 	if !given("theta") && o.Kernel.Kind == kernelmat.Poly {
 		o.Kernel.Theta = 1
 	}
@@ -136,7 +133,7 @@ func (t *training) warnOfIdleFlags(env cli.Env) {
 	used, _ := kernelmat.Kernel{Kind: o.Kernel.Kind, Sigma2: 1, Kappa: 1, Theta: 1, Degree: 1, Order: 1}.Resolve(1)
 	for k, value := range []float64{used.Sigma2, used.Kappa, used.Theta, float64(used.Degree), float64(used.Order)} {
 		if name := []string{"sigma2", "kappa", "theta", "degree", "order"}[k]; value == 0 && given(name) {
-			t.warn(env, fmt.Sprintf("--%s has no effect on the %s kernel", name, o.Kernel.Kind))
+			t.warn(env, fmt.Sprintf("--%s has no effect on the %s kernel", name, cmp.Or(o.Kernel.Kind, "learned")))
 		}
 	}
 }
@@ -146,11 +143,11 @@ func (t *training) run(env cli.Env, file string, outputs []string, solve func(cl
 	if err := t.resolve(); err != nil {
 		return err
 	}
-	if err := checkOutputs(env, []string{file}, slices.Concat(outputs, []string{t.report, t.profile})...); err != nil {
+	if err := env.ReserveOutputs([]string{file}, slices.Concat(outputs, []string{t.report, t.profile})...); err != nil {
 		return err
 	}
 	t.warnOfIdleFlags(env)
-	defer useThreads(t.threads)()
+	defer cli.UseThreads(t.threads)()
 	var profile bytes.Buffer
 	if t.profile != "" {
 		if err := pprof.StartCPUProfile(&profile); err != nil {
@@ -162,19 +159,13 @@ func (t *training) run(env cli.Env, file string, outputs []string, solve func(cl
 	if t.timings {
 		env.Ctx, costs = work.Measure(env.Ctx)
 	}
-	// Memory that is never touched costs nothing, and spares a small fit a dozen collections.
-	ballast := make([]byte, min(16<<20, t.options.Solver.MemoryLimit()/64))
-	defer runtime.KeepAlive(ballast)
+	prepareHeap(file, t.options.Solver)
 	start := time.Now()
 	data, err := t.read(env, file)
 	if err != nil {
 		return err
 	}
 	reading := time.Since(start)
-	if len(data.Y) > 1500 && os.Getenv("GOGC") == "" {
-		// The heap is a few large arrays, so collecting often costs nothing and halves the slack.
-		defer debug.SetGCPercent(debug.SetGCPercent(35))
-	}
 	if err := solve(env, data); err != nil {
 		return err
 	}
@@ -185,32 +176,7 @@ func (t *training) run(env cli.Env, file string, outputs []string, solve func(cl
 		return nil
 	}
 	pprof.StopCPUProfile()
-	return writeOutput(env, t.profile, func(w io.Writer) error { _, err := profile.WriteTo(w); return err })
-}
-
-// tightenCollector makes the garbage collector keep the heap under the memory limit, and
-// returns a function that undoes that. A fit would take the collector's limit for the
-// user's, so it must have made its plan first.
-func (t *training) tightenCollector() (restore func()) {
-	before := debug.SetMemoryLimit(t.options.Solver.MemoryLimit() / 100 * 85)
-	return func() { debug.SetMemoryLimit(before) }
-}
-
-// watch returns a function that shows progress, and one to call when the work has ended.
-func (t *training) watch(env cli.Env) (report func(phase string, done float64), end func()) {
-	bar := env.Progress()
-	var restore func()
-	report = func(phase string, done float64) {
-		if restore == nil {
-			restore = t.tightenCollector()
-		}
-		bar.Set(phase, done)
-	}
-	return report, func() {
-		if bar.Clear(); restore != nil {
-			restore()
-		}
-	}
+	return env.WriteOutput(t.profile, func(w io.Writer) error { _, err := profile.WriteTo(w); return err })
 }
 
 func printTimings(w io.Writer, costs *work.Costs, reading, total time.Duration) {
@@ -222,8 +188,15 @@ func printTimings(w io.Writer, costs *work.Costs, reading, total time.Duration) 
 		return []string{name, fmt.Sprintf("%.3f", c.Time.Seconds()), percent(float64(c.Time) / float64(total)), speed}
 	}
 	rows, rest := [][]string{{"stage", "seconds", "share", "GFLOP/s"}, row("reading", work.Cost{Time: reading})}, total-reading
-	for _, stage := range work.Stages() {
+	stages := work.Stages()
+	if costs.Of(work.Learning).Time > 0 {
+		stages = slices.Insert(stages, 0, work.Learning)
+	}
+	for _, stage := range stages {
 		rows, rest = append(rows, row(string(stage), costs.Of(stage))), rest-costs.Of(stage).Time
 	}
 	cli.Table(w, append(rows, row("other", work.Cost{Time: rest}), row("total", work.Cost{Time: total})), 0)
+	for _, note := range costs.Notes() {
+		fmt.Fprintln(w, note)
+	}
 }

@@ -11,6 +11,7 @@ import (
 	"reflect"
 	"slices"
 
+	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/kernelmat/feature"
 	"github.com/kere-go/kere/path/safefile"
 )
@@ -36,7 +37,8 @@ func (s Spec) version() int {
 			first.Encoding.Columns[i] = column(c)
 		}
 	}
-	if s.Kernel.Func, first.Kernel.Func = nil, nil; reflect.DeepEqual(s, first) {
+	newKernel := s.Kernel.Kind == kernelmat.Matern32 || s.Kernel.Kind == kernelmat.Matern52
+	if s.Kernel.Func, first.Kernel.Func = nil, nil; !newKernel && reflect.DeepEqual(s, first) {
 		return 1
 	}
 	return 2

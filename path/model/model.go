@@ -16,6 +16,7 @@ import (
 type Model struct {
 	spec           Spec
 	groups         []curveGroup
+	terms          []expansion // of a learned model: its centre's, and its spread
 	outputs        []string
 	expectiles     int // how many curves have each role
 	quantiles      int
@@ -26,9 +27,8 @@ type Model struct {
 
 // A curveGroup is the curves that share a bandwidth, and so their kernel values.
 type curveGroup struct {
-	basis  *kernelmat.Basis // nil for a precomputed kernel, or a custom one without its function
+	expansion
 	curves []int
-	coef   linalg.Matrix
 }
 
 // New checks a spec and builds its model. It keeps nothing that the caller can change.
@@ -49,31 +49,51 @@ func build(spec Spec) (*Model, error) {
 		g := &m.groups[groupOf[c.Sigma2]]
 		g.curves = append(g.curves, i)
 	}
-	// The groups share one copy of the support, however many they are.
-	var basis *kernelmat.Basis
-	var err error
-	if k := spec.Kernel; k.Kind != kernelmat.Precomputed && (k.Kind != kernelmat.Custom || k.Func != nil) {
-		support := linalg.New(len(spec.Support), len(spec.Scaler.Scale))
-		for i, row := range spec.Support {
+	if err := m.expandCurves(); err != nil {
+		return nil, err
+	}
+	if l := spec.Learned; l != nil {
+		for _, t := range append(slices.Clone(l.Centre), l.Spread) {
+			e, err := t.expansion(spec.Support)
+			if err != nil {
+				return nil, err
+			}
+			m.terms = append(m.terms, e)
+		}
+	}
+	return m, nil
+}
+
+// expandCurves gives the groups one copy of the support, however many they are.
+func (m *Model) expandCurves() (err error) {
+	s, k := &m.spec, m.spec.Kernel
+	k.Sigma2 = s.Curves[0].Sigma2
+	var shared expansion
+	var coefs [][]float64
+	for _, c := range s.Curves {
+		coefs = append(coefs, c.Coef)
+	}
+	switch {
+	case s.Learned != nil:
+		shared, coefs, err = onAxes(k, s.Learned.Axes, s.Support, coefs...)
+	case k.Kind != kernelmat.Precomputed && (k.Kind != kernelmat.Custom || k.Func != nil):
+		support := linalg.New(len(s.Support), len(s.Scaler.Scale))
+		for i, row := range s.Support {
 			copy(support.Row(i), row)
 		}
-		k.Sigma2 = spec.Curves[0].Sigma2
-		basis, err = kernelmat.NewBasis(k, support)
+		shared.basis, err = kernelmat.NewBasis(k, support)
 	}
 	for i := 0; i < len(m.groups) && err == nil; i++ {
 		g := &m.groups[i]
-		g.coef = linalg.New(len(g.curves), len(spec.Support))
+		g.axes, g.coef = shared.axes, linalg.New(len(g.curves), len(coefs[0]))
 		for row, c := range g.curves {
-			copy(g.coef.Row(row), spec.Curves[c].Coef)
+			copy(g.coef.Row(row), coefs[c])
 		}
-		if basis != nil {
-			g.basis, err = basis.At(spec.Curves[g.curves[0]].Sigma2)
+		if shared.basis != nil {
+			g.basis, err = shared.basis.At(s.Curves[g.curves[0]].Sigma2)
 		}
 	}
-	if err != nil {
-		return nil, err
-	}
-	return m, nil
+	return err
 }
 
 func (m *Model) nameOutputs(c Curve) {

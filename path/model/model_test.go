@@ -317,6 +317,7 @@ func TestOnlyAModelThatNeedsItIsVersion2(t *testing.T) {
 	floor := 0.0
 	for i, change := range []func(*model.Spec){
 		func(*model.Spec) {},
+		func(s *model.Spec) { s.Kernel.Kind = kernelmat.Matern32 },
 		func(s *model.Spec) { s.Floor = &floor },
 		func(s *model.Spec) {
 			s.Transform = &model.Transform{Fill: []float64{0}, Low: []float64{0}, High: []float64{1}}

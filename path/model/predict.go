@@ -38,7 +38,7 @@ func (m *Model) PredictRow(dst, x []float64) error {
 			return fmt.Errorf("x[%d] is %v", j, v)
 		}
 	}
-	return m.predict(context.Background(), linalg.RowVector(dst), linalg.RowVector(x), true)
+	return m.predict(context.Background(), work.Alone(), linalg.RowVector(dst), linalg.RowVector(x))
 }
 
 // PredictNamed returns the Outputs for named values, as they stood in the training
@@ -74,13 +74,19 @@ func (m *Model) predictAll(ctx context.Context, x linalg.Matrix) (linalg.Matrix,
 		return linalg.Matrix{}, fmt.Errorf("x: %w", err)
 	}
 	dst := linalg.New(x.Rows, len(m.outputs))
-	if err := m.predict(ctx, dst, x, false); err != nil {
+	if err := m.predict(ctx, work.TeamOf(ctx), dst, x); err != nil {
 		return linalg.Matrix{}, err
 	}
 	return dst, ctx.Err()
 }
 
-type workspace struct{ scaled, values, curves linalg.Matrix }
+type workspace struct{ scaled, projected, values, spreads, curves linalg.Matrix }
+
+// A call is one prediction's memory and threads. Only PredictRow works alone.
+type call struct {
+	*workspace
+	team *work.Team
+}
 
 // Rows go in blocks, which bound the workspace and the time between looks at the context.
 const (
@@ -89,7 +95,7 @@ const (
 	blockTerms      = 1 << 29 // rows × support rows × features: some tens of milliseconds
 )
 
-func (m *Model) predict(ctx context.Context, dst, x linalg.Matrix, alone bool) error {
+func (m *Model) predict(ctx context.Context, team *work.Team, dst, x linalg.Matrix) error {
 	if x.Cols != m.spec.Features && x.Rows > 0 {
 		return fmt.Errorf("x has %d features, but the model has %d", x.Cols, m.spec.Features)
 	}
@@ -107,7 +113,7 @@ func (m *Model) predict(ctx context.Context, dst, x linalg.Matrix, alone bool) e
 			return err
 		}
 		rows := min(block, x.Rows-from)
-		curves := m.evaluate(work.TeamOf(ctx), w, x.View(from, 0, rows, x.Cols), alone)
+		curves := m.evaluate(call{w, team}, x.View(from, 0, rows, x.Cols))
 		for i := range rows {
 			if !m.finish(dst.Row(from+i), curves.Row(i)) {
 				return &OverflowError{Row: from + i}
@@ -129,6 +135,14 @@ func (m *Model) scale(w *workspace, x linalg.Matrix) linalg.Matrix {
 		}
 		return values
 	}
+	if s.Learned != nil {
+		prepared := w.scaled.Reuse(x.Rows, x.Cols+len(s.Transform.Flagged)+1)
+		for i := range x.Rows {
+			s.Transform.Apply(prepared.Row(i), x.Row(i))
+			prepared.Set(i, prepared.Cols-1, 0)
+		}
+		return prepared
+	}
 	scaled := w.scaled.Reuse(x.Rows, len(s.Scaler.Scale))
 	for i := range x.Rows {
 		row := x.Row(i)
@@ -142,25 +156,21 @@ func (m *Model) scale(w *workspace, x linalg.Matrix) linalg.Matrix {
 }
 
 // evaluate returns every curve's value on every row.
-func (m *Model) evaluate(team *work.Team, w *workspace, x linalg.Matrix, alone bool) linalg.Matrix {
-	scaled, curves := m.scale(w, x), w.curves.Reuse(x.Rows, len(m.spec.Curves))
-	if alone {
-		team = work.Alone()
+func (m *Model) evaluate(c call, x linalg.Matrix) linalg.Matrix {
+	rows, curves := m.scale(c.workspace, x), c.curves.Reuse(x.Rows, len(m.spec.Curves))
+	var spreads []float64
+	if m.spec.Learned != nil {
+		spreads = m.locate(c, rows)
 	}
-	for _, g := range m.groups {
-		values := w.values.Reuse(len(g.curves), x.Rows)
-		switch {
-		case g.basis == nil:
-			linalg.On{Team: team}.Gemm(linalg.Plain, linalg.Transpose, 1, g.coef, scaled, 0, values)
-		case alone:
-			g.basis.ExpandRow(values.Data, g.coef, scaled.Row(0))
-		default:
-			g.basis.On(team).Expand(values, g.coef, scaled)
-		}
-		for k, c := range g.curves {
-			intercept := m.spec.Curves[c].Intercept
+	for g := range m.groups {
+		values := m.groups[g].values(c, rows)
+		for k, curve := range m.groups[g].curves {
+			intercept := m.spec.Curves[curve].Intercept
 			for i, v := range values.Row(k) {
-				curves.Data[i*curves.Stride+c] = intercept + v
+				if v += intercept; spreads != nil {
+					v = rows.At(i, rows.Cols-1) + spreads[i]*v
+				}
+				curves.Data[i*curves.Stride+curve] = v
 			}
 		}
 	}

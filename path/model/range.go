@@ -123,7 +123,7 @@ func (s *Spec) guessLimits(j int, support []float64, low, high float64) (float64
 		if len(support) < fewSupportRows {
 			tail = 1
 		}
-		reach := max(growth*tail, leastMargin)*(high-low)
+		reach := max(growth*tail, leastMargin) * (high - low)
 		// Only values that crowd up to the edge, and are no ties, show it to be sharp.
 		if tail > 0 && tail < 2*leastMargin {
 			return edge + side*reach

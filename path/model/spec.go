@@ -31,6 +31,8 @@ type Spec struct {
 	// Floor and Ceiling, if set, are where the target piles up. No output passes them.
 	Floor   *float64 `json:"floor,omitempty"`
 	Ceiling *float64 `json:"ceiling,omitempty"`
+	// Learned, if set, places the curves about a centre, in units of a spread.
+	Learned *Learned `json:"learned,omitempty"`
 }
 
 // A Role is what a model uses a curve for.
@@ -71,13 +73,14 @@ func (s Spec) clone() Spec {
 	}
 	if s.Encoding != nil {
 		e := *s.Encoding
-		e.Columns = slices.Clone(e.Columns)
+		e.Columns, e.NA = slices.Clone(e.Columns), slices.Clone(e.NA)
 		for i := range e.Columns {
 			e.Columns[i].Categories = slices.Clone(e.Columns[i].Categories)
 		}
 		s.Encoding = &e
 	}
 	s.Transform, s.Floor, s.Ceiling = s.Transform.clone(), clonePointer(s.Floor), clonePointer(s.Ceiling)
+	s.Learned = s.Learned.clone()
 	return s
 }
 
@@ -115,7 +118,15 @@ func (s Spec) check() error {
 		}
 		width += len(s.Transform.Flagged)
 	}
-	if s.Kernel.Kind == kernelmat.Precomputed {
+	if s.Learned != nil {
+		if s.Transform == nil {
+			return errors.New("a learned model needs a transform")
+		}
+		if err := s.Learned.check(width, len(s.Support)); err != nil {
+			return err
+		}
+		width++
+	} else if s.Kernel.Kind == kernelmat.Precomputed {
 		width = 1
 	} else if len(s.Scaler.Centre) != width || len(s.Scaler.Scale) != width || slices.Contains(s.Scaler.Scale, 0) ||
 		!allFinite(s.Scaler.Centre...) || !allFinite(s.Scaler.Scale...) {

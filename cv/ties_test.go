@@ -1,0 +1,76 @@
+package cv
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/kere-go/kere/linalg"
+)
+
+func TestOutputsStopWhereTheTargetPilesUp(t *testing.T) {
+	for _, side := range []float64{1, -1} {
+		for _, auto := range []bool{false, true} {
+			rng := rand.New(rand.NewPCG(1, 1))
+			x, y := draw(1, 300, 1, 0, func(x []float64) float64 {
+				return 7 + side*float64(rng.IntN(3)/2)*(1+x[0])*rng.ExpFloat64()
+			})
+			r := mustFit(t, x, y, Options{Quantiles: []float64{0.05, 0.25, 0.75, 0.95}, Auto: auto})
+			p, tied := mustPredict(t, r.Model, x), slices.Index(r.Model.Outputs(), map[float64]string{1: "quantile_0.05", -1: "quantile_0.95"}[side])
+			breaches := 0
+			for i, v := range y {
+				if side*v < side*p.At(i, tied) {
+					breaches++
+				}
+			}
+			if past := slices.IndexFunc(p.Data, func(v float64) bool { return side*v < side*7 }); past >= 0 || breaches > 25 {
+				t.Errorf("side %v, auto %v: output %d passes the ties, and %d rows breach", side, auto, past, breaches)
+			}
+			if said := strings.Join(r.Warnings, "\n"); !strings.Contains(said, "value, 7") || strings.Contains(said, "near the middle") {
+				t.Errorf("side %v, auto %v: %s", side, auto, said)
+			}
+		}
+	}
+}
+
+func TestThePapersEstimatorPassesABoundButSaysSo(t *testing.T) {
+	x, y := draw(1, 200, 1, 0.3, func(x []float64) float64 { return 8*x[0] - 4 })
+	o := Options{Levels: []float64{0.5}}
+	if r := mustFit(t, x, y, o); r.Warnings != nil || findPiles(y, nil) != nil {
+		t.Errorf("without ties: %q", r.Warnings)
+	}
+	for i, v := range y {
+		y[i] = max(v, 0)
+	}
+	if r := mustFit(t, x, y, o); r.Model.Spec().Floor != nil || len(r.Warnings) != 1 || !strings.Contains(r.Warnings[0], "least value, 0, yet level 0.5 passes it") {
+		t.Errorf("with ties: %q", r.Warnings)
+	}
+}
+
+func TestCopiesOfRowsDoNotFlatterTheGain(t *testing.T) {
+	once, y := draw(1, 100, 3, 1, func([]float64) float64 { return 0 })
+	x := linalg.New(200, 3)
+	copy(x.Data, slices.Repeat(once.Data, 2))
+	gain := func(o Options) float64 {
+		o.Levels = []float64{0.5}
+		tuning := mustFit(t, x, slices.Repeat(y, 2), o).Tunings[0]
+		return 1 - tuning.Best.Loss/tuning.ConstantLoss
+	}
+	own := make([]int, x.Rows)
+	for i := range own {
+		own[i] = i
+	}
+	// The caller's folds stand, even where they part the copies.
+	if plain, auto, parted := gain(Options{}), gain(Options{Auto: true}), gain(Options{Groups: own}); plain > 0.1 || auto > 0.1 || parted < 0.5 {
+		t.Errorf("the gains are %v, %v with Auto, and %v with the copies parted", plain, auto, parted)
+	}
+}
+
+func TestTiesOfADiscreteTargetAreNoCopies(t *testing.T) {
+	x, y := draw(1, 100, 1, 0, func(x []float64) float64 { y := math.Round(x[0]); x[0] = 0; return y })
+	if labels := slices.Compact(slices.Sorted(slices.Values(copies(x, y)))); len(labels) != len(y) {
+		t.Errorf("there are %d labels", len(labels))
+	}
+}
