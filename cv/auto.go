@@ -107,8 +107,9 @@ func (a *autoFit) prepare(x linalg.Matrix) (err error) {
 	for i := range x.Rows {
 		copy(a.x.Row(i), x.Row(i))
 	}
-	// A copy of a row would teach the likelihood that there is no noise.
 	a.lesson, _ = a.parts.thin(lessonRows, a.Seed)
+	a.lesson = slices.Compact(slices.Sorted(slices.Values(append(a.lesson, extremeRows(x, a.Weights)...))))
+	// A copy of a row would teach the likelihood that there is no noise.
 	seen := map[int]bool{}
 	a.lesson = slices.DeleteFunc(a.lesson, func(i int) (again bool) {
 		if labels != nil {
@@ -117,6 +118,21 @@ func (a *autoFit) prepare(x linalg.Matrix) (err error) {
 		return again
 	})
 	return nil
+}
+
+// extremeRows returns a row at each end of each feature: an axis ends where its lesson does.
+func extremeRows(x linalg.Matrix, weights []float64) []int {
+	rows := slices.Repeat([]int{slices.IndexFunc(weights, func(v float64) bool { return v > 0 })}, 2*x.Cols)
+	for i, weight := range weights {
+		for j := 0; j < x.Cols && weight > 0; j++ {
+			if v := x.At(i, j); v < x.At(rows[2*j], j) {
+				rows[2*j] = i
+			} else if v > x.At(rows[2*j+1], j) {
+				rows[2*j+1] = i
+			}
+		}
+	}
+	return rows
 }
 
 func (a *autoFit) lessonOf(target []float64) metric.Data {

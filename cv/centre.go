@@ -48,6 +48,8 @@ func (a *autoFit) candidates(ctx context.Context) []metric.Learned {
 	d, kinds := a.lessonOf(a.y), []kernelmat.Kind{kernelmat.RBF, kernelmat.Laplace}
 	if a.Kernel.Kind != "" {
 		kinds = []kernelmat.Kind{a.Kernel.Kind}
+	} else if a.landmarks > 0 { // where the first cannot compete
+		kinds = append(kinds, kernelmat.Matern32)
 	}
 	first := a.learnFirst(ctx, d, widths(a.columns))
 	all, near := []metric.Learned{first}, d.Blocks(ctx, first.Metric, true)
@@ -66,7 +68,9 @@ func (a *autoFit) candidates(ctx context.Context) []metric.Learned {
 func (a *autoFit) fitCentre(ctx context.Context) (mean, error) {
 	candidates := a.candidates(ctx)
 	if a.landmarks > 0 {
-		candidates = []metric.Learned{slices.MinFunc(candidates[1:], func(a, b metric.Learned) int { return cmp.Compare(a.Misfit, b.Misfit) })}
+		// Schwarz's criterion, so that steps, which make every pass dearer, must earn their place.
+		score := func(l metric.Learned) float64 { return l.Misfit + float64(l.Size())*math.Log(float64(len(a.lesson)))/2 }
+		candidates = []metric.Learned{slices.MinFunc(candidates[1:], func(a, b metric.Learned) int { return cmp.Compare(score(a), score(b)) })}
 	}
 	means := make([]mean, len(candidates))
 	for k, l := range candidates {

@@ -381,3 +381,15 @@ func TestBadOptionsAreNamed(t *testing.T) {
 		}
 	}
 }
+
+// A smooth target draws the search to wide kernels and tiny penalties, where rounding error is near.
+func TestStreamedFitsOfSmoothDataConverge(t *testing.T) {
+	defer func(s stageSizes) { stages = s }(stages)
+	stages.exactRows = 300
+	x, y := draw(1, 10_500, 2, 1e-3, func(x []float64) float64 { return math.Sin(4*x[0]) * x[1] })
+	r := mustFit(t, x, y, Options{Levels: []float64{0.1}, Solver: path.Solver{Landmarks: 150}})
+	// The noise alone has a loss of 2.5e-7.
+	if c := r.Model.Spec().Curves[0]; c.Gap > 1e-6 || r.Tunings[0].Best.Loss > 3e-7 {
+		t.Errorf("the gap is %v at lambda %v, and the loss %v", c.Gap, c.Lambda, r.Tunings[0].Best.Loss)
+	}
+}

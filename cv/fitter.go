@@ -70,6 +70,9 @@ func (f *fitter) search(ctx context.Context, x linalg.Matrix, y []float64) (err 
 	if f.lattice, err = newLattice(scales, kernel, len(y), x.Cols, f.Options); err != nil {
 		return err
 	}
+	if a := &f.lattice.lambda; f.landmarks > 0 && a.list == nil { // below, rounding error keeps a fit from its gap
+		a.lo = max(a.lo, a.index(mm.TinyShare*scales.Lambda*float64(len(y))))
+	}
 	if f.lattice.single() && len(f.Quantiles) == 0 {
 		for _, c := range f.curves {
 			c.best = &trial{Cell: Cell{Sigma2: f.lattice.sigma2.at(0), Lambda: f.lattice.lambda.at(0)}, level: c.level}

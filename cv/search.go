@@ -44,10 +44,8 @@ type search struct {
 	teams  []team
 	survey survey
 	// local, if set, is where to start a plain descent, with no survey and no leads.
-	// Bandwidths wider than ceiling are then ruled out.
-	local   *int
-	ceiling int
-	meter   *meter
+	local *int
+	meter *meter
 }
 
 func (s *search) run(ctx context.Context) (err error) {
@@ -101,7 +99,7 @@ func (s *search) wanted() map[int][]*track {
 func (s *search) descend(tm team) (wants []int) {
 	indices, losses := tm.profile()
 	want := func(i int) {
-		if s.sigma2.holds(i) && !slices.Contains(indices, i) && !slices.Contains(wants, i) && (s.local == nil || i <= s.ceiling) {
+		if s.sigma2.holds(i) && !slices.Contains(indices, i) && !slices.Contains(wants, i) {
 			wants = append(wants, i)
 		}
 	}

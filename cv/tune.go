@@ -12,7 +12,7 @@ import (
 )
 
 // A landmark fit is tuned in stages: exactly on a subsample, then by a local descent on
-// more rows with half the landmarks, and last on all rows with all of them.
+// more rows with half the landmarks, and last in λ on all rows with all of them.
 type stageSizes struct {
 	exactRows       int // an exact search on so many takes about a second
 	middleRows      int // or a tenth of the rows, if that is more
@@ -77,7 +77,7 @@ func (f *fitter) newSearch(j *judge, earlier *search) *search {
 		s.teams = append(s.teams, team{newTrack(c.level)})
 	}
 	if earlier == nil && f.penalty > 0 {
-		s.local, s.ceiling, s.teams = new(int), s.sigma2.hi, []team{slices.Concat(s.teams...)}
+		s.local, s.teams = new(int), []team{slices.Concat(s.teams...)}
 		for _, t := range s.teams[0] {
 			t.hint, t.plateau = &place{0, lambdaIndex(0, t.level) + 2*math.Log10(f.penalty)}, dearPlateau
 		}
@@ -92,7 +92,7 @@ func (f *fitter) newSearch(j *judge, earlier *search) *search {
 		mean += float64(i) / float64(len(all))
 	})
 	start := int(math.Round(mean))
-	s.teams, s.local, s.ceiling = []team{all}, &start, s.sigma2.hi
+	s.teams, s.local = []team{all}, &start
 	return s
 }
 
@@ -135,8 +135,8 @@ func (f *fitter) tuneInStages(ctx context.Context, parts partition) (*search, er
 	}
 	f.meter.begin("confirming", 0.7)
 	s = f.newSearch(f.newJudge(f.sample, nil, parts.lastFolds(f.Weights, f.heldRows()), true), s)
-	if middle {
-		s.ceiling = *s.local // wider was worse, and more rows and landmarks favour narrower
+	if middle { // twice the landmarks lower the loss at each σ² nearly alike
+		s.sigma2.lo, s.sigma2.hi = *s.local, *s.local
 	}
 	if err := s.run(ctx); err != nil {
 		return nil, err

@@ -271,3 +271,21 @@ func TestExpectile(t *testing.T) {
 		}
 	}
 }
+
+func TestTheSecondBoundHoldsAndIsTighter(t *testing.T) {
+	f := newFixture(7, 40, true)
+	problem, solvers := []Problem{{Level: 0.99, Lambda: 1e-4}}, f.solvers(t)
+	optimum, tighter := solvers["primal"](problem, Options{})[0].Objective, false
+	p, _ := NewPrimal(f.y, f.v, f.eigenbasis(t))
+	p.Plain, p.Overstated = true, 1
+	for steps := 1; steps < 200; steps += 3 {
+		s, err := p.Solve(t.Context(), problem, Options{MaxIter: steps})
+		if err != nil || s[0].Objective-optimum > s[0].Gap*s[0].Objective+1e-12 {
+			t.Fatalf("after %d steps: excess %v, bound %v, %v", steps, s[0].Objective-optimum, s[0].Gap*s[0].Objective, err)
+		}
+		tighter = tighter || s[0].Gap < solvers["mm"](problem, Options{MaxIter: steps})[0].Gap/2
+	}
+	if !tighter {
+		t.Error("the second bound never served")
+	}
+}

@@ -34,6 +34,10 @@ type Primal struct {
 	// Plain selects the paper's Algorithm 1, which takes each step as it is. Otherwise
 	// the step preconditions conjugate directions.
 	Plain bool
+	// Overstated, if set, is the most by which the basis's Values can exceed the truth, in any
+	// direction. The loss's curvature then gives a second bound on the distance to the optimum.
+	// It serves at a tiny λ, where the rounding error of the gradient swamps the duality gap.
+	Overstated float64
 
 	basis Eigenbasis
 	split
@@ -41,6 +45,9 @@ type Primal struct {
 	rows, coefs linalg.Matrix // workspace
 	scratches   work.FreeList[linalg.Matrix]
 }
+
+// The second bound is the tighter, so it waits until the gap has not halved for so many iterations.
+const secondBoundWait = 8
 
 // NewPrimal returns a solver for y under the row weights; nil weights are all ones.
 func NewPrimal(y, weights []float64, basis Eigenbasis) (*Primal, error) {
@@ -187,9 +194,11 @@ func (p *Primal) turn(c *column, next []float64, fresh bool, o Options) {
 		curvature, c.product = max(c.w[0], c.w[1]), 0
 	}
 	p.ridgeStep(next, c.gradient, curvature, c.Lambda)
-	if o.Rough {
-		// The loss may curve less than the step assumes, by this factor at most.
-		gap = min(gap, linalg.Dot(c.gradient, next)*curvature/min(c.w[0], c.w[1]))
+	// The loss may curve less than the step assumes, by this factor at most.
+	if distance := linalg.Dot(c.gradient, next) * curvature / min(c.w[0], c.w[1]); o.Rough {
+		gap = min(gap, distance)
+	} else if p.Overstated > 0 && distance > 0 && c.Iterations-c.bestAt >= secondBoundWait {
+		gap = min(gap, p.Overstated*distance)
 	}
 	if c.judge(objective, gap, o); fresh {
 		c.confirm(o)

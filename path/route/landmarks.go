@@ -22,6 +22,9 @@ func poolSize(landmarks int) int { return max(5*landmarks, 10_000) }
 // On very many rows, an estimate from more than the pool saves more in passes than it costs.
 const rowsPerEstimated, mostEstimatedPerLandmark = 50, 20
 
+// Landmarks more sensitive than this go with a λ so small that an estimate needs double precision.
+const mostRoundedSensitivity = 1e7
+
 // A landmarkBasis spans the functions Σ αⱼK(·, landmarkⱼ). With RᵀR the landmarks' kernel
 // matrix, the features R⁻ᵀk(x) turn the penalty into ‖β‖². As in Falkon (Rudi, Carratino
 // and Rosasco), their Gram matrix on a subsample preconditions the fit on all rows.
@@ -120,10 +123,13 @@ func (s *Sample) chooseLandmarks(ctx context.Context, sigma2 float64) (*landmark
 		weights[pivot] /= scale
 	}
 	m := newMoments(l.rows.Rows)
-	m.rounded = s.kernel.Kind.Decays()
+	m.rounded = s.kernel.Kind.Decays() && l.sensitivity <= mostRoundedSensitivity
 	m.add(ctx, factor.F, weights)
 	m.addRows(ctx, l, s.x.Pick(extra), extraWeights)
 	l.spectrum, err = m.spectrum(ctx, s.solver.Eigen)
+	if !m.rounded { // all rows curve the loss at least as much as those estimated on
+		l.spectrum.overstated = max(scale, 1)
+	}
 	return l, err
 }
 
@@ -207,7 +213,9 @@ func (s *Sample) routeOver(ctx context.Context, l *landmarkBasis, spec spectrum,
 		rounded.basis, route.rounded = l.basis.Rounded(), &rounded
 	}
 	work.Iterations.Run(ctx, func() float64 {
-		route.solver, err = s.newPrimal(weights, basis)
+		if route.solver, err = s.newPrimal(weights, basis); err == nil && slices.Equal(weights, s.weights) {
+			route.solver.Overstated = spec.overstated
+		}
 		return route.flops / 2
 	})
 	if ctx.Err() != nil {

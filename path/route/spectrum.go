@@ -47,6 +47,7 @@ type spectrum struct {
 	values, sums []float64
 	rotation     linalg.Matrix // the eigenvectors, as rows
 	total        float64
+	overstated   float64 // as mm.Primal takes it; 0 unless it is an estimate
 }
 
 func (m *moments) spectrum(ctx context.Context, method linalg.EigenMethod) (spectrum, error) {
@@ -57,7 +58,7 @@ func (m *moments) spectrum(ctx context.Context, method linalg.EigenMethod) (spec
 	for i, v := range values {
 		values[i] = max(v, 0)
 	}
-	return spectrum{values, times(linalg.Plain, rotation, m.sums), rotation, m.total}, nil
+	return spectrum{values, times(linalg.Plain, rotation, m.sums), rotation, m.total, 0}, nil
 }
 
 func spectrumOf(ctx context.Context, features linalg.Matrix, weights []float64, method linalg.EigenMethod) (spectrum, error) {
