@@ -46,7 +46,11 @@ func literalSearch(ctx context.Context, x linalg.Matrix, y []float64, level floa
 				}
 			}
 		}
-		best = min(best, slices.Min(losses))
+		for _, loss := range losses {
+			if loss < best { // not NaN: where K is singular and λ tiny, rounding error can make this scheme diverge
+				best = loss
+			}
+		}
 	}
 	return best, nil
 }
@@ -103,7 +107,7 @@ func (p *literal) solve(lambda float64) {
 		step := times(q, gradient)
 		linalg.Axpy(p.alpha, 1/m, step)
 		p.intercept += (sum/float64(n) - linalg.Dot(means, step)) / m
-		if promised := (linalg.Dot(gradient, step) + sum*sum/float64(n)) / min(p.level, 1-p.level); promised < 1e-3*objective {
+		if promised := (linalg.Dot(gradient, step) + sum*sum/float64(n)) / min(p.level, 1-p.level); !(promised >= 1e-3*objective) {
 			return
 		}
 	}
