@@ -6,6 +6,7 @@ import (
 	"math"
 	"os"
 	"runtime"
+	"runtime/metrics"
 	"runtime/debug"
 	"strings"
 	"sync/atomic"
@@ -22,6 +23,15 @@ func bell(a, b []float64) float64 { return math.Exp(-(a[0] - b[0]) * (a[0] - b[0
 func helpers() int {
 	stacks := make([]byte, 1<<18)
 	return strings.Count(string(stacks[:runtime.Stack(stacks, true)]), "created by github.com/kere-go/kere/linalg/work")
+}
+
+// goroutinesCreated also counts those that have ended. It is 0 before Go 1.26.
+func goroutinesCreated() uint64 {
+	sample := []metrics.Sample{{Name: "/sched/goroutines-created:goroutines"}}
+	if metrics.Read(sample); sample[0].Value.Kind() != metrics.KindUint64 {
+		return 0
+	}
+	return sample[0].Value.Uint64()
 }
 
 func awaitNoHelpers() {
@@ -66,9 +76,10 @@ func TestAPanicInACallbackReachesTheCaller(t *testing.T) {
 
 func TestOneThreadMeansNoHelper(t *testing.T) {
 	x, y := draw(2, 200, 40, 0.3, wave)
-	for _, o := range []Options{{}, {Solver: path.Solver{Landmarks: 60}}, {Kernel: kernelmat.Kernel{Kind: kernelmat.Sigmoid}}} {
+	for _, o := range []Options{{}, {Auto: true}, {Solver: path.Solver{Landmarks: 60}}, {Kernel: kernelmat.Kernel{Kind: kernelmat.Sigmoid}}} {
 		awaitNoHelpers()
-		threads, most := runtime.GOMAXPROCS(0), 0
+		runtime.GC() // starts the collector's own goroutines
+		threads, most, created := runtime.GOMAXPROCS(0), 0, goroutinesCreated()
 		o.Levels, o.Solver.Threads = []float64{0.9}, 1
 		o.Progress = func(Progress) {
 			if most = max(most, helpers()); runtime.GOMAXPROCS(0) != threads {
@@ -77,7 +88,7 @@ func TestOneThreadMeansNoHelper(t *testing.T) {
 		}
 		m := mustFit(t, x, y, o).Model
 		_, err := m.PredictContext(work.WithThreads(t.Context(), 1), x)
-		if most = max(most, helpers()); err != nil || most > 0 {
+		if most = max(most, helpers(), int(goroutinesCreated()-created)); err != nil || most > 0 {
 			t.Errorf("%+v: %d helpers, error %v", o.Solver, most, err)
 		}
 	}

@@ -67,7 +67,7 @@ func (s *search) takeSurvey(ctx context.Context) (v survey, err error) {
 			var found [2]dip
 			var raw [2]route.Survey
 			var errs [2]error
-			work.For(len(pair), func(k int) { found[k], raw[k], errs[k] = s.surveyColumn(ctx, pair[k], penalties) })
+			work.TeamOf(ctx).For(len(pair), func(k int) { found[k], raw[k], errs[k] = s.surveyColumn(ctx, pair[k], penalties) })
 			if err = errors.Join(errs[:]...); err != nil || found[0].residuals == nil || found[len(pair)-1].residuals == nil {
 				break
 			}
