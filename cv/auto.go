@@ -63,15 +63,15 @@ func fitAuto(ctx context.Context, x linalg.Matrix, y []float64, columns []column
 	if err := a.prepare(x); err != nil {
 		return spec, nil, err
 	}
-	centre, err := a.fitCentre(ctx)
+	tamed := withoutWild(y, pick(y, a.lesson))
+	centre, err := a.fitCentre(ctx, tamed)
 	if err != nil {
 		return spec, nil, err
 	}
-	residuals, roots := slices.Clone(y), make([]float64, len(y))
+	roots := make([]float64, len(y))
 	for i, v := range centre.heldOut {
 		a.x.Set(i, x.Cols, v)
-		residuals[i] -= v
-		roots[i] = math.Sqrt(math.Abs(residuals[i]))
+		roots[i] = math.Sqrt(math.Abs(tamed[i] - v))
 	}
 	if a.landmarks > 0 {
 		a.Solver.Landmarks = min(a.landmarks, smoothLandmarks)
@@ -80,7 +80,7 @@ func fitAuto(ctx context.Context, x linalg.Matrix, y []float64, columns []column
 	if err != nil {
 		return spec, nil, err
 	}
-	spec, rows, err := a.fitCurves(ctx, residuals, spread, leastRoot)
+	spec, rows, err := a.fitCurves(ctx, centre.heldOut, spread, leastRoot)
 	if err != nil {
 		return spec, nil, err
 	}
@@ -173,23 +173,23 @@ func (a *autoFit) fitSpread(ctx context.Context, roots []float64) (spread mean, 
 	return spread, max(leastRootShare*typical, 1e-50), err
 }
 
-func (a *autoFit) fitCurves(ctx context.Context, residuals []float64, spread mean, leastRoot float64) (model.Spec, []int, error) {
+func (a *autoFit) fitCurves(ctx context.Context, centres []float64, spread mean, leastRoot float64) (model.Spec, []int, error) {
 	a.meter.upTo(1)
-	n, mass, total := len(residuals), 0.0, 0.0
+	n, mass, total := len(centres), 0.0, 0.0
 	target, weights, spreads := make([]float64, n), make([]float64, n), make([]float64, n)
-	for i, r := range residuals {
+	for i, centre := range centres {
 		root := max(spread.heldOut[i], leastRoot)
 		spreads[i] = root * root
 		// The residual's own loss weighs a row by the square of its spread, and the least
 		// noisy estimate by 1. This lies between.
-		target[i], weights[i] = r/spreads[i], a.Weights[i]*(root/leastRoot)*(root/leastRoot)
+		target[i], weights[i] = (a.y[i]-centre)/spreads[i], a.Weights[i]*(root/leastRoot)*(root/leastRoot)
 		mass, total = mass+weights[i], total+a.Weights[i]
 	}
 	for i := range weights {
 		weights[i] *= total / mass
 	}
 	f := a.fitter(spread.learned, weights)
-	f.scoring, f.penalty, f.piles = &scoring{spreads, a.Weights}, max(f.penalty, leastCurvePenalty), findPiles(a.y, a.Weights)
+	f.scoring, f.penalty, f.piles = &scoring{centres, spreads, a.Weights}, max(f.penalty, leastCurvePenalty), findPiles(a.y, a.Weights)
 	spec, rows, err := a.run(ctx, f, spread.terms[0].Axes, target)
 	if err != nil {
 		return spec, nil, err

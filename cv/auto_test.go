@@ -207,3 +207,20 @@ func TestAutoRefusesWhatContradictsIt(t *testing.T) {
 		}
 	}
 }
+
+func TestAWildTargetSparesTheOtherTail(t *testing.T) {
+	line := func(x []float64) float64 { return 5 * x[0] }
+	x, y := draw(1, 300, 2, 1, line)
+	newX, newY := draw(2, 2000, 2, 1, line)
+	y[7] = 1e6
+	m := mustFit(t, x, y, Options{Quantiles: []float64{0.05}, Auto: true}).Model
+	p, below := mustPredict(t, m, newX), 0
+	for i, v := range newY {
+		if v < p.At(i, 0) {
+			below++
+		}
+	}
+	if below > 200 || m.Spec().Learned.Effects[0].Column != "x1" {
+		t.Errorf("%d of 2000 new rows lie below the 5%% quantile; %+v", below, m.Spec().Learned.Effects)
+	}
+}

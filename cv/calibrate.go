@@ -62,9 +62,8 @@ func (f *fitter) calibrate(ctx context.Context) error {
 		}
 		missed, tied := math.Abs(c.best.Below-p) > se+1/rows, slices.IndexFunc(f.piles, func(ties pile) bool { return ties.holds(p) })
 		if tied >= 0 {
-			if f.warn("quantile %v: %v, so this quantile often lies there; no output passes it", p, f.piles[tied]); missed && f.scoring == nil {
-				f.slideOntoPile(c, f.piles[tied])
-			}
+			f.warn("quantile %v: %v, so this quantile often lies there; no output passes it", p, f.piles[tied])
+			f.slideOntoPile(c, f.piles[tied], !missed)
 		} else if missed {
 			f.warn("quantile %v: no level puts that share of the held-out rows below the curve; the nearest puts %.4g%s", p, c.best.Below, f.becauseOfTies())
 		}

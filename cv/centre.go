@@ -18,6 +18,8 @@ const (
 	rowsPerHonestScale = 100
 	// A blend starts with a share for each mean, and then hands out so many more by merit.
 	blendRounds = 4
+	// A target is wild if it lies so many ranges beyond the range of all but the outermost share.
+	wildRanges, outermostShare = 3, 0.005
 )
 
 // A term is a fitted mean, with the rows that its coefficients refer to.
@@ -34,6 +36,18 @@ type mean struct {
 	learned metric.Learned
 }
 
+// withoutWild returns y with its wild values drawn in, as a sample of it shows them. One such
+// would move the centre of every fold but its own, and so both tails. The curves still see it.
+func withoutWild(y, sample []float64) []float64 {
+	sample, y = slices.Sorted(slices.Values(sample)), slices.Clone(y)
+	k := min(int(math.Ceil(outermostShare*float64(len(sample)))), len(sample)/10)
+	low, high := sample[k], sample[len(sample)-1-k]
+	for i := 0; i < len(y) && high > low; i++ {
+		y[i] = min(max(y[i], low-wildRanges*(high-low)), high+wildRanges*(high-low))
+	}
+	return y
+}
+
 // learnFirst learns on random blocks, under a kernel of middling smoothness.
 func (a *autoFit) learnFirst(ctx context.Context, d metric.Data, widths []int) metric.Learned {
 	start := metric.New(d.X, widths)
@@ -42,10 +56,10 @@ func (a *autoFit) learnFirst(ctx context.Context, d metric.Data, widths []int) m
 
 // candidates returns metrics for a middling, a smooth, a rough and a stepped target. The
 // likelihoods of all but the first are on the same blocks.
-func (a *autoFit) candidates(ctx context.Context) []metric.Learned {
+func (a *autoFit) candidates(ctx context.Context, y []float64) []metric.Learned {
 	a.meter.upTo(afterLearning)
 	a.meter.begin("learning", 1)
-	d, kinds := a.lessonOf(a.y), []kernelmat.Kind{kernelmat.RBF, kernelmat.Laplace}
+	d, kinds := a.lessonOf(y), []kernelmat.Kind{kernelmat.RBF, kernelmat.Laplace}
 	if a.Kernel.Kind != "" {
 		kinds = []kernelmat.Kind{a.Kernel.Kind}
 	} else if a.landmarks > 0 { // where the first cannot compete
@@ -65,8 +79,8 @@ func (a *autoFit) candidates(ctx context.Context) []metric.Learned {
 }
 
 // fitCentre blends the candidates' means. On landmarks, where each is dear, it fits the likeliest.
-func (a *autoFit) fitCentre(ctx context.Context) (mean, error) {
-	candidates := a.candidates(ctx)
+func (a *autoFit) fitCentre(ctx context.Context, y []float64) (mean, error) {
+	candidates := a.candidates(ctx, y)
 	if a.landmarks > 0 {
 		// Schwarz's criterion, so that steps, which make every pass dearer, must earn their place.
 		score := func(l metric.Learned) float64 { return l.Misfit + float64(l.Size())*math.Log(float64(len(a.lesson)))/2 }
@@ -76,11 +90,11 @@ func (a *autoFit) fitCentre(ctx context.Context) (mean, error) {
 	for k, l := range candidates {
 		var err error
 		a.meter.upTo(afterLearning + (afterCentre-afterLearning)*float64(k+1)/float64(len(candidates)))
-		if means[k], err = a.fitMean(ctx, l, a.y); err != nil {
+		if means[k], err = a.fitMean(ctx, l, y); err != nil {
 			return mean{}, err
 		}
 	}
-	return a.blend(means), nil
+	return a.blend(means, y), nil
 }
 
 // fitMean tunes the penalty of a target's mean under a learned metric, and fits it.
@@ -116,8 +130,8 @@ func (a *autoFit) fitMean(ctx context.Context, l metric.Learned, target []float6
 
 // blend returns an average of the means, weighted towards the least held-out loss. Weights in
 // coarse steps cannot fit the noise of that loss.
-func (a *autoFit) blend(means []mean) mean {
-	counts, sum, total := slices.Repeat([]float64{1}, len(means)), make([]float64, len(a.y)), float64(len(means))
+func (a *autoFit) blend(means []mean, y []float64) mean {
+	counts, sum, total := slices.Repeat([]float64{1}, len(means)), make([]float64, len(y)), float64(len(means))
 	for _, m := range means {
 		linalg.Axpy(sum, 1, m.heldOut)
 	}
@@ -126,7 +140,7 @@ func (a *autoFit) blend(means []mean) mean {
 		losses := make([]float64, len(means))
 		for k, m := range means {
 			for i, v := range m.heldOut {
-				losses[k] += a.Weights[i] * mm.Loss(0.5, a.y[i]-(sum[i]+v)/total)
+				losses[k] += a.Weights[i] * mm.Loss(0.5, y[i]-(sum[i]+v)/total)
 			}
 		}
 		best := slices.Index(losses, slices.Min(losses))

@@ -393,3 +393,14 @@ func TestStreamedFitsOfSmoothDataConverge(t *testing.T) {
 		t.Errorf("the gap is %v at lambda %v, and the loss %v", c.Gap, c.Lambda, r.Tunings[0].Best.Loss)
 	}
 }
+
+// A line draws the search to kernels so wide that single precision loses their shape.
+func TestNearlyLinearDataAtEveryRoughness(t *testing.T) {
+	x, y := draw(1, 300, 1, 1, func(x []float64) float64 { return 200 * x[0] })
+	for _, o := range []Options{{Auto: true}, {Kernel: kernelmat.Kernel{Kind: kernelmat.Matern32}}, {Kernel: kernelmat.Kernel{Kind: kernelmat.Matern52}}} {
+		o.Levels = []float64{0.05, 0.5}
+		if loss := mustFit(t, x, y, o).Tunings[1].Best.Loss; loss > 0.65 { // the noise alone has 0.5
+			t.Errorf("%s: the loss is %v", o.Kernel.Kind, loss)
+		}
+	}
+}

@@ -40,7 +40,7 @@ const dearEffort, hopelessEffort = 60, 240
 
 // A scoring is what held-out rows are scored on, where the target is a residual over a spread:
 // their loss is that of the residual itself, under the caller's weights.
-type scoring struct{ spreads, weights []float64 }
+type scoring struct{ centres, spreads, weights []float64 }
 
 // A judge scores cells on the folds of one sample.
 type judge struct {
@@ -57,7 +57,7 @@ type judge struct {
 // newJudge scores on a sample, which is the given rows of the fitter's, or all. Its system
 // has a split for each fold and, if whole is set, a last one for all rows.
 func (f *fitter) newJudge(sample *route.Sample, rows []int, folds []fold, whole bool) *judge {
-	j := &judge{sample: sample, folds: folds, keeps: f.scoring == nil && (f.penalty > 0 || f.piles != nil && f.Quantiles != nil)}
+	j := &judge{sample: sample, folds: folds, keeps: f.penalty > 0 && f.scoring == nil || f.piles != nil && f.Quantiles != nil}
 	j.y, j.weights = sample.Data()
 	var splits [][]float64
 	for _, f := range folds {

@@ -14,6 +14,8 @@ const (
 	leastPileShare, fewestPileRows = 0.01, 5
 	// An unbounded curve gets a warning if it passes a bound on this share of the rows.
 	notablyPast = 0.05
+	// A curve with the right share of rows beyond it gives that up only for this share of its pinball loss.
+	worthSliding = 0.1
 )
 
 // A pile is the rows that are tied at the target's least or greatest value.
@@ -91,14 +93,17 @@ func (f *fitter) warnOfPassedBounds() {
 	}
 }
 
-// slideOntoPile is for a quantile among ties. An expectile only nears them, and so leaves every
-// one beyond it. Sliding the curve outward lets the bound stop it on them. Of a few distances,
-// this takes the one with the least held-out pinball loss.
-func (f *fitter) slideOntoPile(c *curve, p pile) {
-	held, j := c.best.heldOut, f.judge
+// slideOntoPile is for a quantile among ties. An expectile only nears them, and so leaves them
+// beyond it. Sliding the curve outward lets the bound stop it on them. Of a few distances, this
+// takes the one with the least held-out pinball loss.
+func (f *fitter) slideOntoPile(c *curve, p pile, calibrated bool) {
+	held, j, bounds := c.best.heldOut, f.judge, slices.Repeat([]float64{p.value}, len(f.y))
 	var gaps []float64
 	for i, v := range held {
-		if gap := p.inward * (v - p.value); f.y[i] == p.value && gap > 0 {
+		if f.scoring != nil {
+			bounds[i] = (p.value - f.scoring.centres[i]) / f.scoring.spreads[i]
+		}
+		if gap := p.inward * (v - bounds[i]); f.y[i] == bounds[i] && gap > 0 {
 			gaps = append(gaps, gap)
 		}
 	}
@@ -107,12 +112,15 @@ func (f *fitter) slideOntoPile(c *curve, p pile) {
 	}
 	n, least := len(gaps), math.Inf(1)
 	for _, distance := range []float64{2 * gaps[n-1], gaps[n*9/10], gaps[n/2], 0} {
-		slid := func(_, i int) float64 { return p.value + p.inward*max(p.inward*(held[i]-p.value)-distance, 0) }
+		slid := func(_, i int) float64 { return bounds[i] + p.inward*max(p.inward*(held[i]-bounds[i])-distance, 0) }
 		pinball := 0.0
 		for i, v := range held {
-			if r := f.y[i] - slid(0, i); !math.IsNaN(v) {
-				pinball += f.Weights[i] * max(c.probability*r, (c.probability-1)*r)
+			if r := j.spread(i) * (f.y[i] - slid(0, i)); !math.IsNaN(v) {
+				pinball += j.weights[i] * max(c.probability*r, (c.probability-1)*r)
 			}
+		}
+		if distance == 0 && calibrated {
+			pinball *= 1 - worthSliding
 		}
 		if pinball < least {
 			least, c.shift = pinball, -p.inward*distance

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/kere-go/kere/cmd/internal/cli"
@@ -13,9 +14,12 @@ import (
 // A table of effects shows so many columns. The JSON has them all.
 const mostPrintedEffects, mostReportedEffects = 10, 20
 
+// Noise alone often gains this share of a constant's loss.
+const leastRealGain = 0.01
+
 const effectsLegend = "How far each column moves the centre of the target, and its spread, in the target's units."
 
-// effectsTable returns the leading columns, and a sentence on the rest if there are any.
+// effectsTable returns the leading columns, and perhaps a sentence to go with them.
 func (s summary) effectsTable(most int) (rows [][]string, rest string) {
 	const longestBar, longestName = 20, 32
 	size := func(k int) float64 { return math.Hypot(s.Effects[k].Centre, s.Effects[k].Spread) }
@@ -37,6 +41,9 @@ func (s summary) effectsTable(most int) (rows [][]string, rest string) {
 	}
 	if len(s.Effects) > most {
 		rest = fmt.Sprintf("The rest, %s, move them by %s or less.", counted(len(s.Effects)-most, "column"), format(size(most)))
+	}
+	if s.Folds > 0 && !slices.ContainsFunc(s.curves(), func(c *curveSummary) bool { return *c.Gain > leastRealGain }) {
+		rest = "The fit is no better than a constant on held-out rows, so this order may be chance."
 	}
 	return rows, rest
 }

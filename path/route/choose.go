@@ -1,6 +1,8 @@
 package route
 
 import (
+	"math"
+
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/mm"
 )
@@ -49,7 +51,9 @@ type job struct {
 const fewestRoundedRows = 200
 
 func (j job) rounds() bool {
-	return j.kernel.Decays() && j.rows >= fewestRoundedRows && j.centredShare >= mm.RoundedShare && j.lambdaShare >= mm.TinyShare
+	// The values' own rounding errors are random, so their matrix has a norm that grows as √n.
+	return j.kernel.Decays() && j.rows >= fewestRoundedRows && j.centredShare >= mm.RoundedShare &&
+		j.lambdaShare*math.Sqrt(float64(j.rows)) >= 3*mm.RoundedShare
 }
 
 func (r route) isRounded() bool { return r == roundedDual || r == roundedStreamed }

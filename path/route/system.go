@@ -69,7 +69,7 @@ func (sys *System) Solve(ctx context.Context, sigma2 float64, problems []mm.Prob
 		for _, batch := range slices.DeleteFunc(batches, func(b []int) bool { return b == nil }) {
 			s.makeRoom()
 			solved, dropped, err := sys.take(ctx, r, j, pick(problems, batch), o)
-			if err != nil {
+			if err != nil && (!r.isRounded() || ctx.Err() != nil) { // double precision gets its own try
 				return nil, err
 			}
 			for k, solution := range solved {
