@@ -19,7 +19,8 @@ func implicitQR(ctx context.Context, d, e []float64, z Matrix) error {
 	log := newRotationLog(n)
 	for last, sweeps := n-1, 0; last > 0; {
 		first := last
-		for first > 0 && math.Abs(e[first-1]) > epsilon/2*norm {
+		// The diagonal can outgrow the norm, and no shift resolves what is below its last digit.
+		for first > 0 && math.Abs(e[first-1]) > epsilon/2*max(norm, math.Abs(d[first])) {
 			first--
 		}
 		if first == last {
