@@ -15,7 +15,7 @@ const (
 	// An unbounded curve gets a warning if it passes a bound on this share of the rows.
 	notablyPast = 0.05
 	// A curve with the right share of rows beyond it gives that up only for this share of its pinball loss.
-	worthSliding = 0.1
+	worthSliding = 0.05
 )
 
 // A pile is the rows that are tied at the target's least or greatest value.
