@@ -224,3 +224,12 @@ func TestAWildTargetSparesTheOtherTail(t *testing.T) {
 		t.Errorf("%d of 2000 new rows lie below the 5%% quantile; %+v", below, m.Spec().Learned.Effects)
 	}
 }
+
+// The curves' own weights follow the spread, and must not thin the count of rows in a tail.
+func TestAWideRangeOfSpreadsLeavesEveryRowInTheTailCount(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	x, y := draw(1, 300, 1, 0, func(x []float64) float64 { return math.Exp(6*x[0]) * rng.NormFloat64() })
+	if said := strings.Join(mustFit(t, x, y, Options{Quantiles: []float64{0.1}, Auto: true}).Warnings, "\n"); strings.Contains(said, "only about") {
+		t.Error(said)
+	}
+}

@@ -47,7 +47,8 @@ func (f *fitter) calibrate(ctx context.Context) error {
 	var total, squares float64
 	for _, fold := range f.judge.folds {
 		for _, i := range fold.held {
-			total, squares = total+f.Weights[i], squares+f.Weights[i]*f.Weights[i]
+			v := f.judge.weights[i]
+			total, squares = total+v, squares+v*v
 		}
 	}
 	rows := total * total / squares // Kish's effective number
