@@ -62,14 +62,27 @@ func (l *listing) line(form string, a ...any) {
 	fmt.Fprintf(&l.body, form+"\n", a...)
 }
 
+// object lists a name. All generic names here have one parameter, a precision.
 func (l *listing) object(o types.Object) {
 	name := l.qualify(o.Pkg()) + "." + o.Name()
-	if generic, ok := o.Type().(interface{ TypeParams() *types.TypeParamList }); ok && generic.TypeParams().Len() > 0 {
-		log.Fatalf("%s is generic: teach the generator which instances to list", name)
+	generic, ok := o.Type().(interface{ TypeParams() *types.TypeParamList })
+	if !ok || generic.TypeParams().Len() == 0 {
+		l.instance(o, name, o.Type())
+		return
 	}
+	for _, precision := range []types.Type{types.Typ[types.Float32], types.Typ[types.Float64]} {
+		t, err := types.Instantiate(nil, o.Type(), []types.Type{precision}, true)
+		if err != nil {
+			log.Fatalf("%s: %v: teach the generator which instances to list", name, err)
+		}
+		l.instance(o, fmt.Sprintf("%s[%s]", name, precision), t)
+	}
+}
+
+func (l *listing) instance(o types.Object, name string, t types.Type) {
 	switch o := o.(type) {
 	case *types.Func:
-		l.line("var _ %s = %s", o.Type(), name)
+		l.line("var _ %s = %s", t, name)
 	case *types.Var:
 		l.line("var _ *%s = &%s", o.Type(), name)
 	case *types.Const:
@@ -80,8 +93,12 @@ func (l *listing) object(o types.Object) {
 		// Another value would repeat the key false.
 		l.line("var _ = map[bool]%s{false: %s, %[2]s == %s: %[2]s}", types.Default(o.Type()), name, value)
 	case *types.TypeName:
+		if i, ok := t.Underlying().(*types.Interface); ok && !i.IsMethodSet() {
+			l.line("func _[T %s]() {}", name)
+			return
+		}
 		l.line("\nfunc _(v %s) {", name)
-		l.members(name, o.Type())
+		l.members(name, t)
 		l.line("}\n")
 	}
 }

@@ -7,12 +7,16 @@ import (
 	"context"
 	"github.com/kere-go/kere/bench"
 	"github.com/kere-go/kere/cv"
+	"github.com/kere-go/kere/cv/backtest"
+	"github.com/kere-go/kere/cv/risk"
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/kernelmat/feature"
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/linalg/work"
 	"github.com/kere-go/kere/mm"
 	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/path/model"
+	"github.com/kere-go/kere/path/route"
 	"github.com/kere-go/kere/path/safefile"
 	"io"
 	"time"
@@ -86,6 +90,7 @@ var _ func(law bench.Law, seed uint64) *bench.Generator = bench.SimulationI
 var _ func(law bench.Law, heteroscedastic bool, seed uint64) *bench.Generator = bench.SimulationII
 var _ func(ctx context.Context, o bench.Options) ([]bench.Row, error) = bench.Sizes
 var _ = map[bool]bench.Law{false: bench.T4, bench.T4 == "t4": bench.T4}
+var _ func(rows int, skip int, seed uint64) []feature.Series = bench.Table
 var _ = map[bool]cv.Search{false: cv.Adaptive, cv.Adaptive == "adaptive": cv.Adaptive}
 
 func _(v cv.Cell) {
@@ -99,6 +104,7 @@ func _(v cv.Cell) {
 }
 
 var _ func(ctx context.Context, x linalg.Matrix, y []float64, o cv.Options) (*cv.Result, error) = cv.Fit
+var _ func(ctx context.Context, table []feature.Series, target string, o cv.Options) (*cv.Result, error) = cv.FitNamed
 var _ = map[bool]cv.Search{false: cv.Grid, cv.Grid == "grid": cv.Grid}
 
 func _(v cv.Options) {
@@ -108,6 +114,9 @@ func _(v cv.Options) {
 	var _ *[]float64 = &(&cv.Options{Weights: v.Weights}).Weights
 	var _ *bool = &(&cv.Options{NoScale: v.NoScale}).NoScale
 	var _ *bool = &(&cv.Options{AllowCrossing: v.AllowCrossing}).AllowCrossing
+	var _ *bool = &(&cv.Options{Auto: v.Auto}).Auto
+	var _ *bool = &(&cv.Options{FillMissing: v.FillMissing}).FillMissing
+	var _ **feature.Encoding = &(&cv.Options{Encoding: v.Encoding}).Encoding
 	var _ *[]float64 = &(&cv.Options{Sigma2s: v.Sigma2s}).Sigma2s
 	var _ *path.Lambdas = &(&cv.Options{Lambdas: v.Lambdas}).Lambdas
 	var _ *bool = &(&cv.Options{Unpenalised: v.Unpenalised}).Unpenalised
@@ -127,7 +136,7 @@ func _(v cv.Progress) {
 }
 
 func _(v cv.Result) {
-	var _ **path.Model = &(&cv.Result{Model: v.Model}).Model
+	var _ **model.Model = &(&cv.Result{Model: v.Model}).Model
 	var _ *[]cv.Tuning = &(&cv.Result{Tunings: v.Tunings}).Tunings
 	var _ *int = &(&cv.Result{Folds: v.Folds}).Folds
 	var _ *[]string = &(&cv.Result{Warnings: v.Warnings}).Warnings
@@ -145,15 +154,132 @@ func _(v cv.Tuning) {
 	var _ *[]cv.Cell = &(&cv.Tuning{Confirmed: v.Confirmed}).Confirmed
 }
 
+var _ func(p float64, y float64, quantile float64) bool = backtest.Breached
+
+func _(v backtest.Breaches) {
+	_ = map[backtest.Breaches]bool{}
+	var _ func(breach bool) = v.Add
+	var _ func() bool = v.Clustered
+	var _ func(rate float64) backtest.Result = v.ConditionalCoverage
+	var _ func() int = v.Count
+	var _ func() backtest.Result = v.Independence
+	var _ func(rate float64) backtest.Result = v.Kupiec
+	var _ func(rate float64) backtest.Light = v.TrafficLight
+}
+
+func _(v backtest.Calibration) {
+	var _ *float64 = &(&backtest.Calibration{Level: v.Level}).Level
+	_ = map[backtest.Calibration]bool{}
+	var _ func(residual float64, weight float64) = v.Add
+	var _ func() backtest.Result = v.Test
+	var _ func() bool = v.TooLow
+}
+
+func _(v backtest.Comparison) {
+	var _ *float64 = &(&backtest.Comparison{Level: v.Level}).Level
+	var _ *int = &(&backtest.Comparison{Lags: v.Lags}).Lags
+	var _ func(difference float64) = v.Add
+	var _ func() backtest.Result = v.Test
+}
+
+var _ func(p float64, y float64, quantile float64, shortfall float64) (loss float64, defined bool) = backtest.FZ0
+var _ = map[bool]backtest.Zone{false: backtest.Green, backtest.Green == "green": backtest.Green}
+
+func _(v backtest.Light) {
+	var _ *backtest.Zone = &(&backtest.Light{Zone: v.Zone}).Zone
+	var _ *int = &(&backtest.Light{Breaches: v.Breaches}).Breaches
+	var _ *int = &(&backtest.Light{Rows: v.Rows}).Rows
+	_ = map[backtest.Light]bool{}
+}
+
+var _ func(p float64, y float64, quantile float64) float64 = backtest.Pinball
+var _ = map[bool]backtest.Zone{false: backtest.Red, backtest.Red == "red": backtest.Red}
+
+func _(v backtest.Result) {
+	var _ *float64 = &(&backtest.Result{Statistic: v.Statistic}).Statistic
+	var _ *float64 = &(&backtest.Result{P: v.P}).P
+	var _ *string = &(&backtest.Result{Withheld: v.Withheld}).Withheld
+	_ = map[backtest.Result]bool{}
+	var _ func() bool = v.Rejects
+	_ = backtest.Result.Rejects
+}
+
+var _ = map[bool]backtest.Zone{false: backtest.Yellow, backtest.Yellow == "yellow": backtest.Yellow}
+
+func _(v backtest.Zone) {
+	_ = (*string)(&v)
+	_ = map[backtest.Zone]bool{}
+}
+
+var _ func(ctx context.Context, returns []float64, plan risk.Plan) (*risk.Record, error) = risk.Backtest
+var _ func(ctx context.Context, returns []float64, o risk.Options) (*risk.Forecaster, error) = risk.Fit
+
+func _(v risk.Forecast) {
+	var _ *float64 = &(&risk.Forecast{Probability: v.Probability}).Probability
+	var _ *float64 = &(&risk.Forecast{Quantile: v.Quantile}).Quantile
+	var _ *float64 = &(&risk.Forecast{Shortfall: v.Shortfall}).Shortfall
+	_ = map[risk.Forecast]bool{}
+}
+
+func _(v risk.Forecaster) {
+	var _ func(r float64) error = v.Add
+	var _ func() []risk.Forecast = v.Next
+	var _ func() []string = v.Warnings
+}
+
+var _ = map[bool]int{false: risk.MinDays, risk.MinDays == 100: risk.MinDays}
+
+func _(v risk.Options) {
+	var _ *[]float64 = &(&risk.Options{Quantiles: v.Quantiles}).Quantiles
+	var _ *int = &(&risk.Options{Threads: v.Threads}).Threads
+}
+
+func _(v risk.Plan) {
+	var _ *risk.Options = &(&risk.Plan{Options: v.Options}).Options
+	var _ *int = &(&risk.Plan{Train: v.Train}).Train
+	var _ *int = &(&risk.Plan{Refit: v.Refit}).Refit
+	var _ *func(done float64) = &(&risk.Plan{Progress: v.Progress}).Progress
+}
+
+func _(v risk.Record) {
+	var _ *int = &(&risk.Record{Train: v.Train}).Train
+	var _ *risk.Track = &(&risk.Record{Kere: v.Kere}).Kere
+	var _ *risk.Track = &(&risk.Record{Historical: v.Historical}).Historical
+	var _ *risk.Track = &(&risk.Record{RiskMetrics: v.RiskMetrics}).RiskMetrics
+	var _ *[]string = &(&risk.Record{Warnings: v.Warnings}).Warnings
+}
+
+func _(v risk.Score) {
+	var _ *float64 = &(&risk.Score{Probability: v.Probability}).Probability
+	var _ *backtest.Breaches = &(&risk.Score{Breaches: v.Breaches}).Breaches
+	var _ *float64 = &(&risk.Score{Pinball: v.Pinball}).Pinball
+	var _ *float64 = &(&risk.Score{FZ0: v.FZ0}).FZ0
+	var _ *bool = &(&risk.Score{FZ0Defined: v.FZ0Defined}).FZ0Defined
+	var _ *backtest.Result = &(&risk.Score{Comparison: v.Comparison}).Comparison
+	_ = map[risk.Score]bool{}
+}
+
+func _(v risk.Track) {
+	var _ *[][]risk.Forecast = &(&risk.Track{Days: v.Days}).Days
+	var _ *[]risk.Score = &(&risk.Track{Scores: v.Scores}).Scores
+}
+
 var _ = map[bool]kernelmat.Kind{false: kernelmat.ANOVA, kernelmat.ANOVA == "anova": kernelmat.ANOVA}
 
 func _(v kernelmat.Basis) {
 	var _ func(dst linalg.Matrix, u linalg.Matrix, x linalg.Matrix) = v.Accumulate
+	var _ func(sigma2 float64) (_ *kernelmat.Basis, err error) = v.At
+	_ = kernelmat.Basis.At
 	var _ func(dst linalg.Matrix, x linalg.Matrix) = v.Cross
 	var _ func(dst linalg.Matrix, coef linalg.Matrix, x linalg.Matrix) = v.Expand
 	var _ func(dst []float64, coef linalg.Matrix, x []float64) = v.ExpandRow
 	var _ func(weights []float64, seed uint64) (*kernelmat.Factor, error) = v.Factor
 	var _ func(ctx context.Context, k *linalg.Symmetric) error = v.Fill
+	var _ func(ctx context.Context, k *linalg.Symmetric, mean float64) error = v.FillRounded
+	var _ func(team *work.Team) *kernelmat.Basis = v.On
+	_ = kernelmat.Basis.On
+	var _ func() *kernelmat.Basis = v.Rounded
+	_ = kernelmat.Basis.Rounded
 }
 
 var _ = map[bool]kernelmat.Kind{false: kernelmat.Bessel, kernelmat.Bessel == "bessel": kernelmat.Bessel}
@@ -168,6 +294,7 @@ func _(v kernelmat.Factor) {
 	var _ func(which []int) linalg.Matrix = v.Columns
 	var _ func() bool = v.Complete
 	var _ func(ctx context.Context, rank int) error = v.Grow
+	var _ func(b *kernelmat.Basis, weights []float64, seed uint64) error = v.Restart
 }
 
 func _(v kernelmat.Kernel) {
@@ -187,10 +314,14 @@ func _(v kernelmat.Kernel) {
 func _(v kernelmat.Kind) {
 	_ = (*string)(&v)
 	_ = map[kernelmat.Kind]bool{}
+	var _ func() bool = v.Decays
+	_ = kernelmat.Kind.Decays
 }
 
 var _ = map[bool]kernelmat.Kind{false: kernelmat.Laplace, kernelmat.Laplace == "laplace": kernelmat.Laplace}
 var _ = map[bool]kernelmat.Kind{false: kernelmat.Linear, kernelmat.Linear == "linear": kernelmat.Linear}
+var _ = map[bool]kernelmat.Kind{false: kernelmat.Matern32, kernelmat.Matern32 == "matern32": kernelmat.Matern32}
+var _ = map[bool]kernelmat.Kind{false: kernelmat.Matern52, kernelmat.Matern52 == "matern52": kernelmat.Matern52}
 var _ func(k kernelmat.Kernel, rows linalg.Matrix) (*kernelmat.Basis, error) = kernelmat.NewBasis
 var _ = map[bool]kernelmat.Kind{false: kernelmat.Poly, kernelmat.Poly == "poly": kernelmat.Poly}
 var _ = map[bool]kernelmat.Kind{false: kernelmat.Precomputed, kernelmat.Precomputed == "precomputed": kernelmat.Precomputed}
@@ -208,6 +339,15 @@ var _ = map[bool]kernelmat.Kind{false: kernelmat.Spline, kernelmat.Spline == "sp
 var _ func(x linalg.Matrix, weights []float64) kernelmat.Scaler = kernelmat.Standardise
 var _ func(x linalg.Matrix, weights []float64) kernelmat.Scaler = kernelmat.UnitInterval
 var _ = map[bool]feature.Kind{false: feature.Category, feature.Category == "category": feature.Category}
+
+func _(v feature.CellError) {
+	var _ *string = &(&feature.CellError{Name: v.Name}).Name
+	var _ *int = &(&feature.CellError{Row: v.Row}).Row
+	var _ *error = &(&feature.CellError{Err: v.Err}).Err
+	_ = map[feature.CellError]bool{}
+	var _ func() string = v.Error
+	var _ func() error = v.Unwrap
+}
 
 func _(v feature.Column) {
 	var _ *string = &(&feature.Column{Name: v.Name}).Name
@@ -230,12 +370,17 @@ func _(v feature.Encoding) {
 	var _ *[]feature.Column = &(&feature.Encoding{Columns: v.Columns}).Columns
 	var _ *feature.Column = &(&feature.Encoding{Target: v.Target}).Target
 	var _ *string = &(&feature.Encoding{Weights: v.Weights}).Weights
+	var _ *bool = &(&feature.Encoding{Fill: v.Fill}).Fill
+	var _ *[]string = &(&feature.Encoding{NA: v.NA}).NA
 	var _ func(values map[string]any) ([]float64, error) = v.Encode
+	var _ func(table []feature.Series, rows []int) (linalg.Matrix, error) = v.EncodeRows
+	var _ func(target feature.Series, features []feature.Series, skip func(row int) bool, leftOut func(name string, why string, guess bool)) (rows []int, err error) = v.Learn
 	var _ func() (width int) = v.Width
 }
 
 var _ *error = &feature.ErrUnseen
 var _ = map[bool]feature.Kind{false: feature.Flag, feature.Flag == "flag": feature.Flag}
+var _ func(text string, kind feature.Kind) bool = feature.IsMissing
 var _ func(s string) string = feature.Key
 
 func _(v feature.Kind) {
@@ -245,9 +390,55 @@ func _(v feature.Kind) {
 
 var _ = map[bool]feature.Kind{false: feature.Number, feature.Number == "number": feature.Number}
 var _ func(s string) (value float64, ok bool) = feature.ParseFlag
+
+func _(v feature.Series) {
+	var _ *string = &(&feature.Series{Name: v.Name}).Name
+	var _ *any = &(&feature.Series{Values: v.Values}).Values
+	var _ *feature.Kind = &(&feature.Series{Kind: v.Kind}).Kind
+	var _ *bool = &(&feature.Series{Log: v.Log}).Log
+	var _ *bool = &(&feature.Series{Keep: v.Keep}).Keep
+	_ = map[feature.Series]bool{}
+}
+
 var _ func(op linalg.Op, a linalg.Matrix, c linalg.Matrix) = linalg.AddGram
 var _ func(y []float64, a float64, x []float64) = linalg.Axpy
 var _ func(a linalg.Matrix) error = linalg.Cholesky
+var _ func(x []float64) linalg.Matrix = linalg.ColumnVector
+var _ func(values []float32, floor float32, c *[3]float64) = linalg.Decay[float32]
+var _ func(values []float64, floor float64, c *[3]float64) = linalg.Decay[float64]
+
+func _(v linalg.Dense[float32]) {
+	var _ *int = &(&linalg.Dense[float32]{Rows: v.Rows}).Rows
+	var _ *int = &(&linalg.Dense[float32]{Cols: v.Cols}).Cols
+	var _ *int = &(&linalg.Dense[float32]{Stride: v.Stride}).Stride
+	var _ *[]float32 = &(&linalg.Dense[float32]{Data: v.Data}).Data
+	var _ func(rows int, cols int) linalg.Dense[float32] = v.Reuse
+	var _ func(i int) []float32 = v.Row
+	_ = linalg.Dense[float32].Row
+	var _ func(i int, a float32, x []float32) = v.SetRow
+	_ = linalg.Dense[float32].SetRow
+	var _ func(src linalg.Dense[float32]) = v.SetTranspose
+	_ = linalg.Dense[float32].SetTranspose
+	var _ func(i int, j int, rows int, cols int) linalg.Dense[float32] = v.View
+	_ = linalg.Dense[float32].View
+}
+
+func _(v linalg.Dense[float64]) {
+	var _ *int = &(&linalg.Dense[float64]{Rows: v.Rows}).Rows
+	var _ *int = &(&linalg.Dense[float64]{Cols: v.Cols}).Cols
+	var _ *int = &(&linalg.Dense[float64]{Stride: v.Stride}).Stride
+	var _ *[]float64 = &(&linalg.Dense[float64]{Data: v.Data}).Data
+	var _ func(rows int, cols int) linalg.Dense[float64] = v.Reuse
+	var _ func(i int) []float64 = v.Row
+	_ = linalg.Dense[float64].Row
+	var _ func(i int, a float64, x []float64) = v.SetRow
+	_ = linalg.Dense[float64].SetRow
+	var _ func(src linalg.Dense[float64]) = v.SetTranspose
+	_ = linalg.Dense[float64].SetTranspose
+	var _ func(i int, j int, rows int, cols int) linalg.Dense[float64] = v.View
+	_ = linalg.Dense[float64].View
+}
+
 var _ func() string = linalg.Dispatch
 var _ func(x []float64, y []float64) float64 = linalg.Dot
 var _ func(ctx context.Context, a linalg.Matrix, method linalg.EigenMethod) (values []float64, vectors linalg.Matrix, err error) = linalg.Eigen
@@ -260,8 +451,13 @@ func _(v linalg.EigenMethod) {
 }
 
 var _ = map[bool]linalg.EigenMethod{false: linalg.EigenQR, linalg.EigenQR == "qr": linalg.EigenQR}
+var _ func(x []float32, bar float32) bool = linalg.Exceeds[float32]
+var _ func(x []float64, bar float64) bool = linalg.Exceeds[float64]
 var _ func(dst []float64, src []float64) = linalg.Exp
 var _ func(dst []float64, src []float64, floor float64) = linalg.ExpAbove
+
+func _[T linalg.Float]() {}
+
 var _ func(rows [][]float64) (linalg.Matrix, error) = linalg.FromRows
 var _ func(opA linalg.Op, opB linalg.Op, alpha float64, a linalg.Matrix, b linalg.Matrix, beta float64, c linalg.Matrix) = linalg.Gemm
 
@@ -274,10 +470,13 @@ func _(v linalg.Matrix) {
 	_ = linalg.Matrix.At
 	var _ func() error = v.Check
 	_ = linalg.Matrix.Check
+	var _ func() error = v.CheckWithGaps
+	_ = linalg.Matrix.CheckWithGaps
 	var _ func() linalg.Matrix = v.Clone
 	_ = linalg.Matrix.Clone
 	var _ func(rows []int) linalg.Matrix = v.Pick
 	_ = linalg.Matrix.Pick
+	var _ func(rows int, cols int) linalg.Matrix = v.Reuse
 	var _ func(i int) []float64 = v.Row
 	_ = linalg.Matrix.Row
 	var _ func(i int, j int, v float64) = v.Set
@@ -288,8 +487,37 @@ func _(v linalg.Matrix) {
 	_ = linalg.Matrix.View
 }
 
+var _ func(on linalg.On, opA linalg.Op, opB linalg.Op, alpha float32, a linalg.Dense[float32], b linalg.Dense[float32], beta float32, c linalg.Dense[float32]) = linalg.Mul[float32]
+var _ func(on linalg.On, opA linalg.Op, opB linalg.Op, alpha float64, a linalg.Dense[float64], b linalg.Dense[float64], beta float64, c linalg.Dense[float64]) = linalg.Mul[float64]
+var _ func(on linalg.On, y linalg.Matrix, x linalg.Matrix, op linalg.Op, a linalg.Dense[float32]) = linalg.MulBatch[float32]
+var _ func(on linalg.On, y linalg.Matrix, x linalg.Matrix, op linalg.Op, a linalg.Dense[float64]) = linalg.MulBatch[float64]
+var _ func(on linalg.On, opA linalg.Op, opB linalg.Op, alpha float32, a linalg.Dense[float32], b linalg.Dense[float32], beta float32, c linalg.Dense[float32]) = linalg.MulUpper[float32]
+var _ func(on linalg.On, opA linalg.Op, opB linalg.Op, alpha float64, a linalg.Dense[float64], b linalg.Dense[float64], beta float64, c linalg.Dense[float64]) = linalg.MulUpper[float64]
+var _ func(dst []float32, src []float64, shift float64) = linalg.Narrow[float32]
+var _ func(dst []float64, src []float64, shift float64) = linalg.Narrow[float64]
 var _ func(rows int, cols int) linalg.Matrix = linalg.New
 var _ func(n int) *linalg.Symmetric = linalg.NewSymmetric
+
+func _(v linalg.On) {
+	var _ **work.Team = &(&linalg.On{Team: v.Team}).Team
+	_ = map[linalg.On]bool{}
+	var _ func(op linalg.Op, a linalg.Matrix, c linalg.Matrix) = v.AddGram
+	_ = linalg.On.AddGram
+	var _ func(a linalg.Matrix) error = v.Cholesky
+	_ = linalg.On.Cholesky
+	var _ func(n int, body func(i int)) = v.For
+	_ = linalg.On.For
+	var _ func(opA linalg.Op, opB linalg.Op, alpha float64, a linalg.Matrix, b linalg.Matrix, beta float64, c linalg.Matrix) = v.Gemm
+	_ = linalg.On.Gemm
+	var _ func(inverse linalg.Matrix, r linalg.Matrix, scratch linalg.Matrix) = v.Invert
+	_ = linalg.On.Invert
+	var _ func(n int) *linalg.Symmetric = v.NewSymmetric
+	_ = linalg.On.NewSymmetric
+	var _ func(op linalg.Op, r linalg.Matrix, b linalg.Matrix) = v.SolveUpper
+	_ = linalg.On.SolveUpper
+	var _ func() int = v.Threads
+	_ = linalg.On.Threads
+}
 
 func _(v linalg.Op) {
 	_ = (*bool)(&v)
@@ -297,16 +525,62 @@ func _(v linalg.Op) {
 }
 
 var _ = map[bool]linalg.Op{false: linalg.Plain, linalg.Plain == false: linalg.Plain}
+var _ func(x []float64) linalg.Matrix = linalg.RowVector
+
+func _(v linalg.Sides) {
+	_ = (*[2]float64)(&v)
+	_ = map[linalg.Sides]bool{}
+	var _ func(scale []float64, x []float64, d []float64, t float64) (first float64, second float64) = v.Along
+	_ = linalg.Sides.Along
+	var _ func(dst []float64, scale []float64, sign []float64, x []float64) = v.Mul
+	_ = linalg.Sides.Mul
+}
+
 var _ func(op linalg.Op, r linalg.Matrix, b linalg.Matrix) = linalg.SolveUpper
 
 func _(v linalg.Symmetric) {
 	var _ func() linalg.Matrix = v.Dense
 	var _ func(set func(block linalg.Matrix, i int, j int)) = v.Fill
+	var _ func(shift float64, set func(block linalg.Dense[float32], i int, j int)) = v.FillRounded
 	var _ func(y linalg.Matrix, x linalg.Matrix) = v.Mul
 	var _ func() int = v.Size
 }
 
+func _(v linalg.Tall[float32]) {
+	var _ *linalg.Dense[float32] = &(&linalg.Tall[float32]{Dense: v.Dense}).Dense
+	var _ func(on linalg.On, y linalg.Matrix, x linalg.Matrix, op linalg.Op) = v.Mul
+	var _ func(rows int, cols int) linalg.Dense[float32] = v.Reuse
+	var _ func(i int) []float32 = v.Row
+	_ = linalg.Tall[float32].Row
+	var _ func(on linalg.On, f linalg.Matrix, means []float64) = v.SetCentred
+	var _ func(i int, a float32, x []float32) = v.SetRow
+	_ = linalg.Tall[float32].SetRow
+	var _ func(src linalg.Dense[float32]) = v.SetTranspose
+	_ = linalg.Tall[float32].SetTranspose
+	var _ func(i int, j int, rows int, cols int) linalg.Dense[float32] = v.View
+	_ = linalg.Tall[float32].View
+}
+
+func _(v linalg.Tall[float64]) {
+	var _ *linalg.Dense[float64] = &(&linalg.Tall[float64]{Dense: v.Dense}).Dense
+	var _ func(on linalg.On, y linalg.Matrix, x linalg.Matrix, op linalg.Op) = v.Mul
+	var _ func(rows int, cols int) linalg.Dense[float64] = v.Reuse
+	var _ func(i int) []float64 = v.Row
+	_ = linalg.Tall[float64].Row
+	var _ func(on linalg.On, f linalg.Matrix, means []float64) = v.SetCentred
+	var _ func(i int, a float64, x []float64) = v.SetRow
+	_ = linalg.Tall[float64].SetRow
+	var _ func(src linalg.Dense[float64]) = v.SetTranspose
+	_ = linalg.Tall[float64].SetTranspose
+	var _ func(i int, j int, rows int, cols int) linalg.Dense[float64] = v.View
+	_ = linalg.Tall[float64].View
+}
+
 var _ = map[bool]linalg.Op{false: linalg.Transpose, linalg.Transpose == true: linalg.Transpose}
+var _ func(ctx context.Context, a linalg.Matrix) (diagonal []float64, offDiagonal []float64, err error) = linalg.Tridiagonal
+var _ func(dst []float64, src []float32) = linalg.Widen[float32]
+var _ func(dst []float64, src []float64) = linalg.Widen[float64]
+var _ func() *work.Team = work.Alone
 
 func _(v work.Cost) {
 	var _ *time.Duration = &(&work.Cost{Time: v.Time}).Time
@@ -316,15 +590,29 @@ func _(v work.Cost) {
 }
 
 func _(v work.Costs) {
+	var _ func() []string = v.Notes
 	var _ func(s work.Stage) work.Cost = v.Of
 }
 
 var _ = map[bool]work.Stage{false: work.Decomposition, work.Decomposition == "decomposition": work.Decomposition}
 var _ = map[bool]work.Stage{false: work.Distances, work.Distances == "distances": work.Distances}
 var _ func(n int, body func(i int)) = work.For
+
+func _(v work.FreeList[float32]) {
+	var _ func() *float32 = v.Get
+	var _ func(item *float32) = v.Put
+}
+
+func _(v work.FreeList[float64]) {
+	var _ func() *float64 = v.Get
+	var _ func(item *float64) = v.Put
+}
+
 var _ = map[bool]work.Stage{false: work.Iterations, work.Iterations == "iterations": work.Iterations}
 var _ = map[bool]work.Stage{false: work.Kernel, work.Kernel == "kernel": work.Kernel}
+var _ = map[bool]work.Stage{false: work.Learning, work.Learning == "learning": work.Learning}
 var _ func(ctx context.Context) (context.Context, *work.Costs) = work.Measure
+var _ func(ctx context.Context, note string) = work.Note
 var _ = map[bool]work.Stage{false: work.Prediction, work.Prediction == "prediction": work.Prediction}
 var _ = map[bool]work.Stage{false: work.Scoring, work.Scoring == "scoring": work.Scoring}
 
@@ -336,10 +624,20 @@ func _(v work.Stage) {
 }
 
 var _ func() []work.Stage = work.Stages
+
+func _(v work.Team) {
+	var _ func(n int, body func(i int)) = v.For
+	var _ func() int = v.Threads
+}
+
+var _ func(ctx context.Context) *work.Team = work.TeamOf
+var _ func(ctx context.Context, threads int) context.Context = work.WithThreads
+var _ func(ctx context.Context, gram linalg.Matrix, f linalg.Matrix, weights []float64) = mm.AddRoundedGram
 var _ func(ctx context.Context, gram linalg.Matrix, f linalg.Matrix, weights []float64) = mm.AddWeightedGram
 var _ func(y []float64, weights []float64) error = mm.CheckData
 var _ func(lambda float64) error = mm.CheckLambda
 var _ func(level float64) error = mm.CheckLevel
+var _ = map[bool]float64{false: mm.DefaultTol, mm.DefaultTol == 1.0/10000000000000: mm.DefaultTol}
 
 func _(v mm.Dual) {
 	var _ func(ctx context.Context, k mm.Kernel, approximation mm.LowRank) error = v.SetKernel
@@ -376,6 +674,7 @@ var _ func(level float64, r float64) float64 = mm.Loss
 func _(v mm.LowRank) {
 	var _ *linalg.Matrix = &(&mm.LowRank{F: v.F}).F
 	var _ *[]float64 = &(&mm.LowRank{Residual: v.Residual}).Residual
+	var _ *bool = &(&mm.LowRank{Rounded: v.Rounded}).Rounded
 	var _ *linalg.EigenMethod = &(&mm.LowRank{Eigen: v.Eigen}).Eigen
 }
 
@@ -387,6 +686,9 @@ func _(v mm.Options) {
 	var _ *bool = &(&mm.Options{Rough: v.Rough}).Rough
 	var _ *int = &(&mm.Options{MaxIter: v.MaxIter}).MaxIter
 	var _ *func(running int, gap float64) bool = &(&mm.Options{Observe: v.Observe}).Observe
+	var _ *mm.Kernel = &(&mm.Options{Kernel: v.Kernel}).Kernel
+	var _ *mm.Kernel = &(&mm.Options{Exact: v.Exact}).Exact
+	var _ *mm.Features = &(&mm.Options{Rounded: v.Rounded}).Rounded
 	var _ func() error = v.Check
 	_ = mm.Options.Check
 }
@@ -401,6 +703,7 @@ func _(v mm.Points) {
 
 func _(v mm.Primal) {
 	var _ *bool = &(&mm.Primal{Plain: v.Plain}).Plain
+	var _ *float64 = &(&mm.Primal{Overstated: v.Overstated}).Overstated
 	var _ func(ctx context.Context, problems []mm.Problem, o mm.Options) ([]mm.Solution, error) = v.Solve
 }
 
@@ -413,6 +716,8 @@ func _(v mm.Problem) {
 }
 
 var _ func(level float64, rank int, points int) bool = mm.Reweighs
+var _ = map[bool]float64{false: mm.RoundedShare, mm.RoundedShare == 3.0/10000000: mm.RoundedShare}
+var _ = map[bool]float64{false: mm.RoundingShare, mm.RoundingShare == 1.0/100000000000000: mm.RoundingShare}
 
 func _(v mm.Solution) {
 	var _ *[]float64 = &(&mm.Solution{Coef: v.Coef}).Coef
@@ -424,8 +729,10 @@ func _(v mm.Solution) {
 	var _ *bool = &(&mm.Solution{Converged: v.Converged}).Converged
 }
 
+var _ = map[bool]float64{false: mm.TinyShare, mm.TinyShare == 1.0/10000000000: mm.TinyShare}
+
 func _(v path.Curve) {
-	var _ *path.Role = &(&path.Curve{Role: v.Role}).Role
+	var _ *model.Role = &(&path.Curve{Role: v.Role}).Role
 	var _ *float64 = &(&path.Curve{Level: v.Level}).Level
 	var _ *float64 = &(&path.Curve{Probability: v.Probability}).Probability
 	var _ *bool = &(&path.Curve{Shortfall: v.Shortfall}).Shortfall
@@ -440,7 +747,7 @@ func _(v path.Curve) {
 }
 
 var _ = map[bool]int{false: path.Exact, path.Exact == -1: path.Exact}
-var _ func(ctx context.Context, x linalg.Matrix, y []float64, o path.Options) (*path.Path, error) = path.Fit
+var _ func(ctx context.Context, x linalg.Matrix, y []float64, o path.Options) (p *path.Path, err error) = path.Fit
 
 func _(v path.Lambdas) {
 	var _ *[]float64 = &(&path.Lambdas{List: v.List}).List
@@ -458,16 +765,18 @@ func _(v path.Method) {
 	_ = map[path.Method]bool{}
 }
 
-var _ = map[bool]path.Method{false: path.MethodAuto, path.MethodAuto == "auto": path.MethodAuto}
-var _ = map[bool]path.Method{false: path.MethodMM, path.MethodMM == "mm": path.MethodMM}
+var _ = map[bool]route.Method{false: path.MethodAuto, path.MethodAuto == "auto": path.MethodAuto}
+var _ = map[bool]route.Method{false: path.MethodMM, path.MethodMM == "mm": path.MethodMM}
 
 func _(v path.Model) {
 	var _ func() []string = v.Outputs
 	var _ func(x linalg.Matrix) (linalg.Matrix, error) = v.Predict
+	var _ func(ctx context.Context, x linalg.Matrix) (predictions linalg.Matrix, err error) = v.PredictContext
 	var _ func(values map[string]any) ([]float64, error) = v.PredictNamed
 	var _ func(dst []float64, x []float64) error = v.PredictRow
+	var _ func() *model.Range = v.Range
 	var _ func(name string) error = v.Save
-	var _ func() path.Spec = v.Spec
+	var _ func() model.Spec = v.Spec
 	var _ func(w io.Writer) error = v.Write
 }
 
@@ -475,7 +784,7 @@ var _ func(spec path.Spec) (*path.Model, error) = path.NewModel
 var _ func(x linalg.Matrix, y []float64, o path.Options) (*path.Sample, error) = path.NewSample
 
 func _(v path.NotConverged) {
-	var _ *path.Role = &(&path.NotConverged{Role: v.Role}).Role
+	var _ *model.Role = &(&path.NotConverged{Role: v.Role}).Role
 	var _ *float64 = &(&path.NotConverged{Level: v.Level}).Level
 	var _ *float64 = &(&path.NotConverged{Probability: v.Probability}).Probability
 	var _ *bool = &(&path.NotConverged{Shortfall: v.Shortfall}).Shortfall
@@ -512,7 +821,7 @@ func _(v path.Path) {
 	var _ *[]path.Point = &(&path.Path{Points: v.Points}).Points
 	var _ *[]int = &(&path.Path{LandmarkRows: v.LandmarkRows}).LandmarkRows
 	var _ *[]string = &(&path.Path{Warnings: v.Warnings}).Warnings
-	var _ func(points ...int) (*path.Model, error) = v.Model
+	var _ func(points ...int) (*model.Model, error) = v.Model
 }
 
 func _(v path.Point) {
@@ -534,11 +843,12 @@ func _(v path.Role) {
 	_ = map[path.Role]bool{}
 }
 
-var _ = map[bool]path.Role{false: path.RoleExpectile, path.RoleExpectile == "expectile": path.RoleExpectile}
-var _ = map[bool]path.Role{false: path.RoleMean, path.RoleMean == "mean": path.RoleMean}
-var _ = map[bool]path.Role{false: path.RoleQuantile, path.RoleQuantile == "quantile": path.RoleQuantile}
+var _ = map[bool]model.Role{false: path.RoleExpectile, path.RoleExpectile == "expectile": path.RoleExpectile}
+var _ = map[bool]model.Role{false: path.RoleMean, path.RoleMean == "mean": path.RoleMean}
+var _ = map[bool]model.Role{false: path.RoleQuantile, path.RoleQuantile == "quantile": path.RoleQuantile}
 
 func _(v path.Sample) {
+	_ = map[path.Sample]bool{}
 	var _ func() int = v.Landmarks
 	var _ func(ctx context.Context) (path.Scales, error) = v.Scales
 	var _ func(rows []int, landmarks int) *path.Sample = v.Subset
@@ -555,15 +865,18 @@ func _(v path.Scales) {
 }
 
 func _(v path.Solver) {
-	var _ *path.Method = &(&path.Solver{Method: v.Method}).Method
+	var _ *route.Method = &(&path.Solver{Method: v.Method}).Method
 	var _ *linalg.EigenMethod = &(&path.Solver{Eigen: v.Eigen}).Eigen
 	var _ *float64 = &(&path.Solver{Tol: v.Tol}).Tol
 	var _ *int = &(&path.Solver{MaxIter: v.MaxIter}).MaxIter
 	var _ *int = &(&path.Solver{Landmarks: v.Landmarks}).Landmarks
 	var _ *int64 = &(&path.Solver{MaxMemory: v.MaxMemory}).MaxMemory
+	var _ *int = &(&path.Solver{Threads: v.Threads}).Threads
 	_ = map[path.Solver]bool{}
 	var _ func() int64 = v.MemoryLimit
 	_ = path.Solver.MemoryLimit
+	var _ func(ctx context.Context) context.Context = v.WithTeam
+	_ = path.Solver.WithTeam
 }
 
 var _ func(levels []float64) ([]float64, error) = path.SortedLevels
@@ -576,8 +889,12 @@ func _(v path.Spec) {
 	var _ *bool = &(&path.Spec{AllowCrossing: v.AllowCrossing}).AllowCrossing
 	var _ **feature.Encoding = &(&path.Spec{Encoding: v.Encoding}).Encoding
 	var _ *kernelmat.Scaler = &(&path.Spec{Scaler: v.Scaler}).Scaler
-	var _ *[]path.Curve = &(&path.Spec{Curves: v.Curves}).Curves
+	var _ *[]model.Curve = &(&path.Spec{Curves: v.Curves}).Curves
 	var _ *[][]float64 = &(&path.Spec{Support: v.Support}).Support
+	var _ **model.Transform = &(&path.Spec{Transform: v.Transform}).Transform
+	var _ **float64 = &(&path.Spec{Floor: v.Floor}).Floor
+	var _ **float64 = &(&path.Spec{Ceiling: v.Ceiling}).Ceiling
+	var _ **model.Learned = &(&path.Spec{Learned: v.Learned}).Learned
 }
 
 func _(v path.Survey) {
@@ -588,9 +905,222 @@ func _(v path.Survey) {
 
 func _(v path.System) {
 	var _ func(p mm.Problem, solution mm.Solution) path.Curve = v.Curve
-	var _ func(ctx context.Context, sigma2 float64, problems []mm.Problem, o mm.Options) ([]mm.Solution, error) = v.Solve
+	var _ func(ctx context.Context, sigma2 float64, problems []mm.Problem, o mm.Options) (solutions []mm.Solution, err error) = v.Solve
 	var _ func(curves []path.Curve) (path.Spec, error) = v.Spec
 }
 
+func _(v model.Axis) {
+	var _ *int = &(&model.Axis{Feature: v.Feature}).Feature
+	var _ *float64 = &(&model.Axis{Low: v.Low}).Low
+	var _ *float64 = &(&model.Axis{High: v.High}).High
+	var _ *float64 = &(&model.Axis{Origin: v.Origin}).Origin
+	var _ *float64 = &(&model.Axis{Knee: v.Knee}).Knee
+	var _ *float64 = &(&model.Axis{Weight: v.Weight}).Weight
+	_ = map[model.Axis]bool{}
+	var _ func(v float64) float64 = v.At
+}
+
+func _(v model.Curve) {
+	var _ *model.Role = &(&model.Curve{Role: v.Role}).Role
+	var _ *float64 = &(&model.Curve{Level: v.Level}).Level
+	var _ *float64 = &(&model.Curve{Probability: v.Probability}).Probability
+	var _ *bool = &(&model.Curve{Shortfall: v.Shortfall}).Shortfall
+	var _ *float64 = &(&model.Curve{Sigma2: v.Sigma2}).Sigma2
+	var _ *float64 = &(&model.Curve{Lambda: v.Lambda}).Lambda
+	var _ *float64 = &(&model.Curve{Objective: v.Objective}).Objective
+	var _ *float64 = &(&model.Curve{Gap: v.Gap}).Gap
+	var _ *int = &(&model.Curve{Iterations: v.Iterations}).Iterations
+	var _ *float64 = &(&model.Curve{Constant: v.Constant}).Constant
+	var _ *float64 = &(&model.Curve{Intercept: v.Intercept}).Intercept
+	var _ *[]float64 = &(&model.Curve{Coef: v.Coef}).Coef
+}
+
+func _(v model.Effect) {
+	var _ *string = &(&model.Effect{Column: v.Column}).Column
+	var _ *float64 = &(&model.Effect{Centre: v.Centre}).Centre
+	var _ *float64 = &(&model.Effect{Spread: v.Spread}).Spread
+	_ = map[model.Effect]bool{}
+}
+
+func _(v model.Learned) {
+	var _ *[]model.Term = &(&model.Learned{Centre: v.Centre}).Centre
+	var _ *model.Term = &(&model.Learned{Spread: v.Spread}).Spread
+	var _ *float64 = &(&model.Learned{LeastRoot: v.LeastRoot}).LeastRoot
+	var _ *[]model.Axis = &(&model.Learned{Axes: v.Axes}).Axes
+	var _ *[]model.Effect = &(&model.Learned{Effects: v.Effects}).Effects
+}
+
+var _ func(name string) (*model.Model, error) = model.Load
+
+func _(v model.Model) {
+	var _ func() []string = v.Outputs
+	var _ func(x linalg.Matrix) (linalg.Matrix, error) = v.Predict
+	var _ func(ctx context.Context, x linalg.Matrix) (predictions linalg.Matrix, err error) = v.PredictContext
+	var _ func(values map[string]any) ([]float64, error) = v.PredictNamed
+	var _ func(dst []float64, x []float64) error = v.PredictRow
+	var _ func() *model.Range = v.Range
+	var _ func(name string) error = v.Save
+	var _ func() model.Spec = v.Spec
+	var _ func(w io.Writer) error = v.Write
+}
+
+var _ func(spec model.Spec) (*model.Model, error) = model.New
+
+func _(v model.OverflowError) {
+	var _ *int = &(&model.OverflowError{Row: v.Row}).Row
+	_ = map[model.OverflowError]bool{}
+	var _ func() string = v.Error
+}
+
+var _ func(dst []float64, axes []model.Axis, row []float64) = model.Project
+
+func _(v model.Range) {
+	var _ func(x []float64) (features []int, err error) = v.Outside
+	var _ func(values map[string]any) (names []string, err error) = v.OutsideNamed
+}
+
+var _ func(r io.Reader) (*model.Model, error) = model.Read
+
+func _(v model.Role) {
+	_ = (*string)(&v)
+	_ = map[model.Role]bool{}
+}
+
+var _ = map[bool]model.Role{false: model.RoleExpectile, model.RoleExpectile == "expectile": model.RoleExpectile}
+var _ = map[bool]model.Role{false: model.RoleMean, model.RoleMean == "mean": model.RoleMean}
+var _ = map[bool]model.Role{false: model.RoleQuantile, model.RoleQuantile == "quantile": model.RoleQuantile}
+
+func _(v model.Spec) {
+	var _ *kernelmat.Kernel = &(&model.Spec{Kernel: v.Kernel}).Kernel
+	var _ *int = &(&model.Spec{Features: v.Features}).Features
+	var _ *int = &(&model.Spec{Rows: v.Rows}).Rows
+	var _ *int = &(&model.Spec{Landmarks: v.Landmarks}).Landmarks
+	var _ *bool = &(&model.Spec{AllowCrossing: v.AllowCrossing}).AllowCrossing
+	var _ **feature.Encoding = &(&model.Spec{Encoding: v.Encoding}).Encoding
+	var _ *kernelmat.Scaler = &(&model.Spec{Scaler: v.Scaler}).Scaler
+	var _ *[]model.Curve = &(&model.Spec{Curves: v.Curves}).Curves
+	var _ *[][]float64 = &(&model.Spec{Support: v.Support}).Support
+	var _ **model.Transform = &(&model.Spec{Transform: v.Transform}).Transform
+	var _ **float64 = &(&model.Spec{Floor: v.Floor}).Floor
+	var _ **float64 = &(&model.Spec{Ceiling: v.Ceiling}).Ceiling
+	var _ **model.Learned = &(&model.Spec{Learned: v.Learned}).Learned
+}
+
+func _(v model.Term) {
+	var _ *kernelmat.Kernel = &(&model.Term{Kernel: v.Kernel}).Kernel
+	var _ *[]model.Axis = &(&model.Term{Axes: v.Axes}).Axes
+	var _ *float64 = &(&model.Term{Lambda: v.Lambda}).Lambda
+	var _ *float64 = &(&model.Term{Gap: v.Gap}).Gap
+	var _ *float64 = &(&model.Term{Intercept: v.Intercept}).Intercept
+	var _ *[]float64 = &(&model.Term{Coef: v.Coef}).Coef
+}
+
+func _(v model.Transform) {
+	var _ *[]float64 = &(&model.Transform{Fill: v.Fill}).Fill
+	var _ *[]int = &(&model.Transform{Flagged: v.Flagged}).Flagged
+	var _ *[]float64 = &(&model.Transform{Low: v.Low}).Low
+	var _ *[]float64 = &(&model.Transform{High: v.High}).High
+	var _ *bool = &(&model.Transform{Hold: v.Hold}).Hold
+	var _ func(dst []float64, x []float64) = v.Apply
+}
+
+var _ func(x linalg.Matrix, y []float64) (group []int, first []int) = route.Distinct
+var _ = map[bool]int{false: route.Exact, route.Exact == -1: route.Exact}
+
+func _(v route.Method) {
+	_ = (*string)(&v)
+	_ = map[route.Method]bool{}
+}
+
+var _ = map[bool]route.Method{false: route.MethodAuto, route.MethodAuto == "auto": route.MethodAuto}
+var _ = map[bool]route.Method{false: route.MethodMM, route.MethodMM == "mm": route.MethodMM}
+var _ func(x linalg.Matrix, y []float64, o route.Options) (*route.Sample, error) = route.NewSample
+
+func _(v route.NotConverged) {
+	var _ *model.Role = &(&route.NotConverged{Role: v.Role}).Role
+	var _ *float64 = &(&route.NotConverged{Level: v.Level}).Level
+	var _ *float64 = &(&route.NotConverged{Probability: v.Probability}).Probability
+	var _ *bool = &(&route.NotConverged{Shortfall: v.Shortfall}).Shortfall
+	var _ *float64 = &(&route.NotConverged{Sigma2: v.Sigma2}).Sigma2
+	var _ *float64 = &(&route.NotConverged{Lambda: v.Lambda}).Lambda
+	var _ *float64 = &(&route.NotConverged{Objective: v.Objective}).Objective
+	var _ *float64 = &(&route.NotConverged{Gap: v.Gap}).Gap
+	var _ *int = &(&route.NotConverged{Iterations: v.Iterations}).Iterations
+	var _ *float64 = &(&route.NotConverged{Constant: v.Constant}).Constant
+	var _ *float64 = &(&route.NotConverged{Intercept: v.Intercept}).Intercept
+	var _ *[]float64 = &(&route.NotConverged{Coef: v.Coef}).Coef
+	var _ func() string = v.Error
+	_ = route.NotConverged.Error
+}
+
+func _(v route.Options) {
+	var _ *int = &(&route.Options{Levels: v.Levels}).Levels
+	var _ *kernelmat.Kernel = &(&route.Options{Kernel: v.Kernel}).Kernel
+	var _ *[]float64 = &(&route.Options{Weights: v.Weights}).Weights
+	var _ *bool = &(&route.Options{NoScale: v.NoScale}).NoScale
+	var _ *route.Solver = &(&route.Options{Solver: v.Solver}).Solver
+	var _ *uint64 = &(&route.Options{Seed: v.Seed}).Seed
+}
+
+func _(v route.Sample) {
+	var _ func() int = v.Batch
+	var _ func() = v.Close
+	var _ func() (y []float64, weights []float64) = v.Data
+	var _ func() int = v.Landmarks
+	var _ func(ctx context.Context) (route.Scales, error) = v.Scales
+	var _ func(solutions []route.Solution) (model.Spec, error) = v.Spec
+	var _ func(rows []int, landmarks int) *route.Sample = v.Subset
+	var _ func(ctx context.Context, sigma2 float64, penalties []float64) (_ route.Survey, err error) = v.Survey
+	var _ func(splits ...[]float64) *route.System = v.System
+	var _ func() float64 = v.Tol
+	var _ func(o route.Solution) float64 = v.UncentredIntercept
+	var _ func(solutions []route.Solution) (list []string) = v.Warnings
+}
+
+func _(v route.Scales) {
+	var _ *float64 = &(&route.Scales{Nearest: v.Nearest}).Nearest
+	var _ *float64 = &(&route.Scales{Typical: v.Typical}).Typical
+	var _ *float64 = &(&route.Scales{Lambda: v.Lambda}).Lambda
+	_ = map[route.Scales]bool{}
+}
+
+func _(v route.Solution) {
+	var _ *mm.Solution = &(&route.Solution{Solution: v.Solution}).Solution
+	var _ *float64 = &(&route.Solution{Level: v.Level}).Level
+	var _ *float64 = &(&route.Solution{Lambda: v.Lambda}).Lambda
+	var _ *float64 = &(&route.Solution{Sigma2: v.Sigma2}).Sigma2
+	var _ *[]int = &(&route.Solution{LandmarkRows: v.LandmarkRows}).LandmarkRows
+	var _ func() error = v.Err
+	_ = route.Solution.Err
+}
+
+func _(v route.Solver) {
+	var _ *route.Method = &(&route.Solver{Method: v.Method}).Method
+	var _ *linalg.EigenMethod = &(&route.Solver{Eigen: v.Eigen}).Eigen
+	var _ *float64 = &(&route.Solver{Tol: v.Tol}).Tol
+	var _ *int = &(&route.Solver{MaxIter: v.MaxIter}).MaxIter
+	var _ *int = &(&route.Solver{Landmarks: v.Landmarks}).Landmarks
+	var _ *int64 = &(&route.Solver{MaxMemory: v.MaxMemory}).MaxMemory
+	var _ *int = &(&route.Solver{Threads: v.Threads}).Threads
+	_ = map[route.Solver]bool{}
+	var _ func() int64 = v.MemoryLimit
+	_ = route.Solver.MemoryLimit
+	var _ func(ctx context.Context) context.Context = v.WithTeam
+	_ = route.Solver.WithTeam
+}
+
+func _(v route.Survey) {
+	var _ *linalg.Matrix = &(&route.Survey{Residuals: v.Residuals}).Residuals
+	var _ *float64 = &(&route.Survey{Trusted: v.Trusted}).Trusted
+	var _ *float64 = &(&route.Survey{Flops: v.Flops}).Flops
+}
+
+func _(v route.System) {
+	var _ func(ctx context.Context, sigma2 float64, problems []mm.Problem) error = v.ExpectPath
+	var _ func(ctx context.Context, sigma2 float64, problems []mm.Problem, o mm.Options) ([]route.Solution, error) = v.Solve
+}
+
+var _ func(spec model.Spec) model.Spec = route.WithoutUnusedRows
 var _ func(name string) error = safefile.Check
+var _ func(a string, b string) bool = safefile.Same
 var _ func(name string, fill func(io.Writer) error) error = safefile.Write
