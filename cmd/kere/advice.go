@@ -6,11 +6,17 @@ import (
 	"strings"
 
 	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/path/route"
 )
+
+// flagOf names the library's settings as the command does.
+var flagOf = map[route.Setting]string{
+	route.SettingLandmarks: "--landmarks", route.SettingExact: "--landmarks 0", route.SettingMaxMemory: "--max-memory",
+	route.SettingMaxIter: "--max-iter", route.SettingAuto: "--auto",
+}
 
 // inFlags turns the Go options that the library's advice names into the command's flags.
 var inFlags = strings.NewReplacer(
-	"Solver.Landmarks = path.Exact", "--landmarks 0", "Solver.Landmarks", "--landmarks", "Solver.MaxMemory", "--max-memory",
 	"the option Auto", "--auto", "raise the iteration limit", "raise --max-iter",
 ).Replace
 
@@ -23,6 +29,9 @@ func (e advisedError) Unwrap() error { return e.error }
 func advised(err error) error {
 	if errors.As(err, new(path.NotConverged)) {
 		return fmt.Errorf("%w (--max-iter, --tol, --lambda)", err)
+	}
+	if advice, ok := err.(*route.Advice); ok {
+		return errors.New(advice.Worded(flagOf))
 	}
 	return advisedError{err}
 }

@@ -2,7 +2,6 @@ package route
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"slices"
 
@@ -91,7 +90,7 @@ func (s *Sample) chooseLandmarks(ctx context.Context, sigma2 float64) (*landmark
 		factor.Indefinite = factor.Indefinite || linalg.Dot(row.Data, weights) != 0
 	}
 	if factor.Indefinite {
-		return nil, fmt.Errorf("the %s kernel is indefinite on this data, which landmarks cannot fit: choose another kernel, or an exact fit (Solver.Landmarks = path.Exact)", s.kernel.Kind)
+		return nil, Advise("the %s kernel is indefinite on this data, which landmarks cannot fit: choose another kernel, or an exact fit (%s)", s.kernel.Kind, SettingExact)
 	}
 	l := &landmarkBasis{sigma2: sigma2, rows: pool.Pick(factor.Pivots), triangle: factor.Columns(factor.Pivots)}
 	for j := range l.triangle.Rows {

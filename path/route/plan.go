@@ -125,9 +125,13 @@ func (p *plan) fitWithin(rows, asked int, source string) error {
 	for fitting > 0 && p.landmarkBytes(rows, fitting) > p.limit {
 		fitting = min(fitting-1, fitting*9/10/50*50)
 	}
-	advice := "use fewer rows, features or levels, or raise the limit"
+	raise := Advise("raise the limit")
+	if source == memory.Requested {
+		raise = Advise("raise the limit (%s)", SettingMaxMemory)
+	}
+	advice := Advise("use fewer rows, features or levels, or %v", raise)
 	if fitting > 0 {
-		advice = fmt.Sprintf("try %d landmarks (Solver.Landmarks), or raise the limit", fitting)
+		advice = Advise("try %d landmarks (%s), or %v", fitting, SettingLandmarks, raise)
 	}
 	short := func(what string, need float64) string {
 		return fmt.Sprintf("%s on %d rows needs about %s of memory, but %s allows %s", what, rows, byteSize(need), source, byteSize(p.limit))
@@ -135,13 +139,13 @@ func (p *plan) fitWithin(rows, asked int, source string) error {
 	exact, onLandmarks := short("an exact fit", p.exactBytes(rows)), short(fmt.Sprintf("a fit with %d landmarks", most), p.landmarkBytes(rows, most))
 	switch {
 	case asked == Exact && p.exactBytes(rows) > p.limit:
-		return fmt.Errorf("%s: %s", exact, advice)
+		return Advise("%s: %v", exact, advice)
 	case asked == Exact, asked == 0 && p.exactFits(rows):
 		return nil
 	case asked > 0 && fitting < most:
-		return fmt.Errorf("%s: %s", onLandmarks, advice)
+		return Advise("%s: %v", onLandmarks, advice)
 	case asked == 0 && fitting < min(fewestLandmarks, rows):
-		return fmt.Errorf("%s: %s", short("a fit", min(p.exactBytes(rows), p.landmarkBytes(rows, fewestLandmarks))), advice)
+		return Advise("%s: %v", short("a fit", min(p.exactBytes(rows), p.landmarkBytes(rows, fewestLandmarks))), advice)
 	case asked == 0 && p.exactBySize(rows):
 		p.cramped = fmt.Sprintf("%s, so the fit is approximate, on at most %d landmarks", exact, fitting)
 	case fitting < most:

@@ -13,7 +13,8 @@ import (
 // Passing a soft limit only slows a process, so a host that lives at one may still run a small fit.
 const softAllowance = 32 << 20
 
-const byOption = "the memory limit (Solver.MaxMemory)"
+// Requested is the Source of a room that the caller's own limit sets.
+const Requested = "the memory limit"
 
 // A heap is the Go runtime's account of its memory, in bytes.
 type heap struct {
@@ -57,7 +58,7 @@ func Free(requested, held int64) Room {
 	r.limit(max(goLimit-h.used, min(goLimit, softAllowance)), "GOMEMLIMIT")
 	r.limitBySystem(h)
 	if r.Bytes += held; requested > 0 {
-		r.limit(requested, byOption)
+		r.limit(requested, Requested)
 	}
 	return r
 }
@@ -87,7 +88,7 @@ func Reserve(requested, held int64, plan func(Room) (bytes int64, cramped bool))
 		}
 		byRequest := requested > 0 && requested <= room.Bytes
 		if byRequest {
-			room = Room{requested, byOption}
+			room = Room{requested, Requested}
 		}
 		if c.bytes, cramped = plan(room); !cramped || collected || byRequest {
 			promised.bytes += c.bytes
