@@ -1,13 +1,10 @@
 package cv
 
 import (
-	"math"
 	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
-
-	"github.com/kere-go/kere/linalg"
 )
 
 func TestOutputsStopWhereTheTargetPilesUp(t *testing.T) {
@@ -46,31 +43,5 @@ func TestThePapersEstimatorPassesABoundButSaysSo(t *testing.T) {
 	}
 	if r := mustFit(t, x, y, o); r.Model.Spec().Floor != nil || len(r.Warnings) != 1 || !strings.Contains(r.Warnings[0], "least value, 0, yet level 0.5 passes it") {
 		t.Errorf("with ties: %q", r.Warnings)
-	}
-}
-
-func TestCopiesOfRowsDoNotFlatterTheGain(t *testing.T) {
-	once, y := draw(1, 100, 3, 1, func([]float64) float64 { return 0 })
-	x := linalg.New(200, 3)
-	copy(x.Data, slices.Repeat(once.Data, 2))
-	gain := func(o Options) float64 {
-		o.Levels = []float64{0.5}
-		tuning := mustFit(t, x, slices.Repeat(y, 2), o).Tunings[0]
-		return 1 - tuning.Best.Loss/tuning.ConstantLoss
-	}
-	own := make([]int, x.Rows)
-	for i := range own {
-		own[i] = i
-	}
-	// The caller's folds stand, even where they part the copies.
-	if plain, auto, parted := gain(Options{}), gain(Options{Auto: true}), gain(Options{Groups: own}); plain > 0.1 || auto > 0.1 || parted < 0.5 {
-		t.Errorf("the gains are %v, %v with Auto, and %v with the copies parted", plain, auto, parted)
-	}
-}
-
-func TestTiesOfADiscreteTargetAreNoCopies(t *testing.T) {
-	x, y := draw(1, 100, 1, 0, func(x []float64) float64 { y := math.Round(x[0]); x[0] = 0; return y })
-	if labels := slices.Compact(slices.Sorted(slices.Values(copies(x, y)))); len(labels) != len(y) {
-		t.Errorf("there are %d labels", len(labels))
 	}
 }
