@@ -29,7 +29,7 @@ func FitNamed(ctx context.Context, table []feature.Series, target string, o Opti
 			return nil, fmt.Errorf("the table has %d rows, but there are %d weights and %d group labels", length, len(o.Weights), len(o.Groups))
 		}
 	}
-	e := &feature.Encoding{Fill: o.FillMissing || o.Auto}
+	e := &feature.Encoding{Fill: o.FillMissing || o.Auto, Auto: o.Auto}
 	if o.Encoding != nil {
 		e.Fill, e.NA = e.Fill || o.Encoding.Fill, slices.Clone(o.Encoding.NA)
 	}

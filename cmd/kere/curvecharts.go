@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"time"
@@ -20,6 +21,8 @@ const (
 	mostProfiles = 24
 	// Where columns are ranked, those after so many are nearly flat.
 	mostRankedProfiles = 12
+	// Of a column of hundreds of categories, only the commonest are drawn.
+	mostCodedCategories = 12
 	// A positive column gets a logarithmic axis if half its rows lie in this share of its range.
 	crowdedShare = 0.05
 )
@@ -102,6 +105,29 @@ func (p profiled) typical() float64 {
 	return float64(slices.Index(counts, slices.Max(counts)))
 }
 
+// commonest returns a column of the categories that most rows hold, and the index of each
+// in the whole column.
+func (p profiled) commonest() (few profiled, indices []float64) {
+	counts := map[float64]int{}
+	for _, v := range p.known {
+		counts[v]++
+	}
+	indices = slices.SortedFunc(maps.Keys(counts), func(a, b float64) int { return cmp.Or(counts[b]-counts[a], cmp.Compare(a, b)) })
+	indices = indices[:min(len(indices), mostCodedCategories)]
+	few = profiled{Column: feature.Column{Name: p.Name + " (the commonest)", Kind: feature.Category}, offset: p.offset, known: []float64{0}}
+	for _, index := range indices {
+		few.Categories = append(few.Categories, p.Categories[int(index)])
+	}
+	for _, v := range p.values {
+		place := float64(slices.Index(indices, v))
+		if place < 0 {
+			place = math.NaN()
+		}
+		few.values = append(few.values, place)
+	}
+	return few, indices
+}
+
 // axis returns the column's axis, and the values to predict at.
 func (p profiled) axis() (axis report.Axis, grid []float64) {
 	axis.Label = p.Name
@@ -160,9 +186,16 @@ func curvesSection(ctx context.Context, m *model.Model, s summary, x linalg.Matr
 		section.Text += fmt.Sprintf(" Only the first %d columns are drawn.", most)
 	}
 	for _, p := range columns[:min(len(columns), most)] {
-		axis, grid := p.axis()
+		shown, values := p, []float64(nil)
+		if p.Coded {
+			shown, values = p.commonest()
+		}
+		axis, grid := shown.axis()
+		if !p.Coded {
+			values = grid
+		}
 		at := linalg.New(len(grid), x.Cols)
-		for i, value := range grid {
+		for i, value := range values {
 			copy(at.Row(i), base)
 			p.set(at.Row(i), value)
 		}
@@ -170,7 +203,7 @@ func curvesSection(ctx context.Context, m *model.Model, s summary, x linalg.Matr
 		if err != nil {
 			return section, err
 		}
-		dots, style := report.Series{Style: report.Dots, Colour: report.Grey, X: slices.Clone(p.values), Y: y}, report.Line
+		dots, style := report.Series{Style: report.Dots, Colour: report.Grey, X: slices.Clone(shown.values), Y: y}, report.Line
 		for i := 0; axis.Names != nil && i < len(dots.X); i++ {
 			dots.X[i] += 0.4 * (math.Mod(float64(i)*math.Phi, 1) - 0.5) // spread out, or they would hide each other
 			style = report.Marks

@@ -29,6 +29,11 @@ type Column struct {
 	Log        bool     `json:"log,omitempty"`        // take the natural logarithm of a Number
 	Categories []string `json:"categories,omitempty"` // as Key gives them, sorted
 	Origin     float64  `json:"origin,omitempty"`     // as Days gives it
+	// Coded makes a Category one feature: its index in Categories, or −1 if it is none of them.
+	Coded bool `json:"coded,omitempty"`
+	// Local makes a Date the time on the clock as written, whatever its offset from UTC.
+	// A time.Time counts in its own location.
+	Local bool `json:"local,omitempty"`
 }
 
 // An Encoding is the columns that a model was trained on.
@@ -38,11 +43,14 @@ type Encoding struct {
 	Weights string   `json:"weights,omitempty"` // the name of the weight column
 	// Fill lets every row be encoded. A missing number, date or yes/no becomes NaN, for the
 	// model to fill. Missing text is the category "(missing)". A category that training
-	// did not have is none of the others: all zeros, or 0.5 in a single feature.
+	// did not have is none of the others: all zeros, 0.5 for two categories, or −1 if Coded.
 	Fill bool `json:"fill,omitempty"`
 	// NA lists more values that mean missing, in any column. Numbers match by value, and
 	// text by Key.
 	NA []string `json:"na,omitempty"`
+	// Auto has Learn choose for a learned fit: dates are Local, and text of more than 200
+	// categories is kept, and Coded.
+	Auto bool `json:"auto,omitempty"`
 }
 
 // ErrUnseen marks a category that was not in the training data.
@@ -75,7 +83,7 @@ func ParseFlag(s string) (value float64, ok bool) {
 
 // Width returns the number of features that the column becomes.
 func (c Column) Width() int {
-	if c.Kind == Category && len(c.Categories) > 2 {
+	if c.Kind == Category && !c.Coded && len(c.Categories) > 2 {
 		return len(c.Categories)
 	}
 	return 1
@@ -112,7 +120,10 @@ func (c Column) find(key string) int {
 	if index, found := slices.BinarySearch(c.Categories, key); found {
 		return index
 	}
-	// A model may hold its categories with their accents apart, and the dot on its small i.
+	if c.Coded {
+		return -1
+	}
+	// An early model may hold its categories with their accents apart, and the dot on its small i.
 	return slices.IndexFunc(c.Categories, func(own string) bool {
 		return utf8.RuneCountInString(own) < len(own) && composed(strings.ReplaceAll(own, "i\u0307", "i")) == key
 	})
@@ -122,7 +133,7 @@ func (c Column) find(key string) int {
 func (c Column) putIndex(dst []float64, index int) {
 	clear(dst[:c.Width()])
 	switch {
-	case c.Width() == 1 && index < 0:
+	case c.Width() == 1 && index < 0 && !c.Coded:
 		dst[0] = 0.5
 	case c.Width() == 1:
 		dst[0] = float64(index)

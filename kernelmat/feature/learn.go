@@ -1,16 +1,17 @@
 package feature
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"regexp"
 	"slices"
 )
 
 const (
-	// Text with more values than this is taken for an ID: its 0/1 features would swamp the rest.
+	// The 0/1 features of text with more values than this would swamp the rest. It is Coded
+	// under Auto, and otherwise taken for an ID.
 	maxGuessedCategories = 200
 	// The limit when categories are asked for. Each costs eight bytes a row.
 	maxCategories = 2_000
@@ -18,8 +19,8 @@ const (
 	fewCategories = 4
 )
 
-// Learn sets the encoding's Columns and Target from a training table, under its Fill and
-// NA, and returns the rows to fit on. Those have a target, are not refused by skip, which
+// Learn sets the encoding's Columns and Target from a training table, under its Fill,
+// NA and Auto, and returns the rows to fit on. Those have a target, are not refused by skip, which
 // may be nil, and unless Fill is set they have every feature. There may be none.
 //
 // It calls leftOut for each column that is to be no feature. Why completes the sentence
@@ -34,7 +35,7 @@ func (e *Encoding) Learn(target Series, features []Series, skip func(row int) bo
 		rows[i] = i
 	}
 	columns = slices.DeleteFunc(columns, func(c *cells) bool {
-		why, guess := c.useless(rows, e.Fill)
+		why, guess := e.useless(c, rows)
 		if why != "" {
 			leftOut(c.Name, why, guess)
 		}
@@ -50,10 +51,10 @@ func (e *Encoding) Learn(target Series, features []Series, skip func(row int) bo
 	if len(rows) > 0 {
 		columns = e.dropConstant(columns, rows, leftOut)
 	}
-	e.Target, e.Columns = y.column(rows), nil
+	e.Target, e.Columns = e.column(y, rows), nil
 	for _, c := range columns {
-		own := c.column(rows)
-		if len(own.Categories) > maxCategories {
+		own := e.column(c, rows)
+		if len(own.Categories) > maxCategories && !own.Coded {
 			return nil, fmt.Errorf("column %q has %d categories, above the limit of %d", c.Name, len(own.Categories), maxCategories)
 		}
 		e.Columns = append(e.Columns, own)
@@ -64,7 +65,7 @@ func (e *Encoding) Learn(target Series, features []Series, skip func(row int) bo
 func (e *Encoding) readTable(target Series, features []Series) (y *cells, columns []*cells, err error) {
 	na, seen := e.codes(), map[string]bool{}
 	for _, s := range append([]Series{target}, features...) {
-		c, err := na.readSeries(s, s.Kind)
+		c, err := na.readSeries(s, Column{Kind: s.Kind, Local: e.Auto})
 		switch {
 		case err != nil:
 			return nil, nil, err
@@ -100,17 +101,41 @@ func (c *cells) present() (count int) {
 	return count
 }
 
-// categories returns the labels of the rows, with "" among them if one is missing.
-func (c *cells) categories(rows []int) map[string]bool {
-	seen := map[string]bool{}
+// categories counts the rows that hold each label, and those that hold none.
+func (c *cells) categories(rows []int) (counts map[string]int, gaps int) {
+	counts = map[string]int{}
 	for _, row := range rows {
-		seen[c.labels[row]] = true
+		counts[c.labels[row]]++
 	}
-	return seen
+	gaps = counts[""]
+	delete(counts, "")
+	return counts, gaps
+}
+
+// likeID reports whether labels, counted over so many rows, repeat too seldom to be categories.
+func (e *Encoding) likeID(counts map[string]int, rows int) bool {
+	if len(counts) <= fewCategories {
+		return false
+	}
+	if !e.Auto {
+		return len(counts) > maxGuessedCategories || 2*len(counts) > rows
+	}
+	// The share of rows whose label is in another row too is the chance that a new row's
+	// label is known (Good and Turing), however long the tail of rare ones.
+	shared := 0
+	for _, count := range counts {
+		if count > 1 {
+			shared += count
+		}
+	}
+	if len(counts) > maxGuessedCategories { // one feature, so it costs little to keep
+		return 3*shared < rows
+	}
+	return 2*shared < rows
 }
 
 // useless says why a column is empty, an ID, free text or remarks, or returns "".
-func (c *cells) useless(rows []int, fill bool) (why string, guess bool) {
+func (e *Encoding) useless(c *cells, rows []int) (why string, guess bool) {
 	present := c.present()
 	switch {
 	case present == 0:
@@ -120,12 +145,10 @@ func (c *cells) useless(rows []int, fill bool) (why string, guess bool) {
 	case c.kind != Category || c.Kind == Category:
 		return "", false
 	}
-	labels := c.categories(rows)
-	delete(labels, "")
-	switch distinct := len(labels); {
-	case distinct > maxGuessedCategories || distinct > fewCategories && 2*distinct > present:
-		return fmt.Sprintf("has %d different values in %d rows, like an ID or free text", distinct, c.rows), true
-	case !c.Keep && !fill && 2*present < c.rows: // it would cost most of the rows
+	switch counts, _ := c.categories(rows); {
+	case e.likeID(counts, present):
+		return fmt.Sprintf("has %d different values in %d rows, like an ID or free text", len(counts), c.rows), true
+	case !c.Keep && !e.Fill && 2*present < c.rows: // it would cost most of the rows
 		return "is mostly empty, like a column of remarks", true
 	}
 	return "", false
@@ -191,16 +214,18 @@ func isResidue(x float64) bool {
 }
 
 // column fixes what the encoding takes from the training rows.
-func (c *cells) column(rows []int) Column {
+func (e *Encoding) column(c *cells, rows []int) Column {
 	own := Column{Name: c.Name, Kind: c.kind, Log: c.Log}
 	switch c.kind {
 	case Category:
-		for label := range c.categories(rows) {
-			own.Categories = append(own.Categories, cmp.Or(label, missingCategory))
+		counts, gaps := c.categories(rows)
+		own.Coded = e.Auto && len(counts) > maxGuessedCategories
+		if gaps > 0 {
+			counts[missingCategory] = gaps
 		}
-		slices.Sort(own.Categories)
-		own.Categories = slices.Compact(own.Categories)
+		own.Categories = slices.Sorted(maps.Keys(counts))
 	case Date:
+		own.Local = e.Auto
 		found := false
 		for _, row := range rows {
 			if day := c.numbers[row]; !math.IsNaN(day) && (!found || day < own.Origin) {

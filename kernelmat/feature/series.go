@@ -74,17 +74,18 @@ func kindOf(values reflect.Value) Kind {
 	return Number
 }
 
-// readSeries reads values as a kind, or as their own if that is "".
-func (na codes) readSeries(s Series, kind Kind) (*cells, error) {
+// readSeries reads values as a column's kind, or as their own if that is "".
+func (na codes) readSeries(s Series, as Column) (*cells, error) {
 	values := reflect.ValueOf(s.Values)
 	switch {
 	case values.Kind() != reflect.Slice:
 		return nil, fmt.Errorf("column %q: its values are a %T, not a slice", s.Name, s.Values)
-	case kind == "":
-		kind = kindOf(values)
-	case !slices.Contains([]Kind{Number, Flag, Category, Date}, kind):
-		return nil, fmt.Errorf("column %q: unknown kind %q", s.Name, kind)
+	case as.Kind == "":
+		as.Kind = kindOf(values)
+	case !slices.Contains([]Kind{Number, Flag, Category, Date}, as.Kind):
+		return nil, fmt.Errorf("column %q: unknown kind %q", s.Name, as.Kind)
 	}
+	kind := as.Kind
 	c := &cells{Series: s, kind: kind, rows: values.Len()}
 	numbers, plain := s.Values.([]float64)
 	if plain && kind != Category && (kind == Date || len(na.numbers) == 0 || !slices.ContainsFunc(numbers, na.hasNumber)) {
@@ -96,9 +97,9 @@ func (na codes) readSeries(s Series, kind Kind) (*cells, error) {
 	} else {
 		c.numbers = make([]float64, c.rows)
 	}
-	read := func(row int) (cell, error) { return na.read(values.Index(row).Interface(), kind) }
+	read := func(row int) (cell, error) { return na.read(values.Index(row).Interface(), &as) }
 	if texts, ok := s.Values.([]string); ok { // spares an allocation a row
-		read = func(row int) (cell, error) { return na.readText(texts[row], kind) }
+		read = func(row int) (cell, error) { return na.readText(texts[row], &as) }
 	}
 	for row := range c.rows {
 		switch v, err := read(row); {
@@ -132,7 +133,7 @@ func (e *Encoding) EncodeRows(table []Series, rows []int) (linalg.Matrix, error)
 			return linalg.Matrix{}, fmt.Errorf("there is no column %q", c.Name)
 		}
 		var err error
-		if columns[k], err = na.readSeries(s, c.Kind); err != nil {
+		if columns[k], err = na.readSeries(s, c); err != nil {
 			return linalg.Matrix{}, err
 		}
 		if last >= columns[k].rows {

@@ -19,13 +19,14 @@ type cell struct {
 var missingCell = cell{number: math.NaN()}
 
 // read takes a Go number, bool, string or time, or a pointer to one.
-func (na codes) read(value any, kind Kind) (cell, error) {
+func (na codes) read(value any, as *Column) (cell, error) {
+	kind := as.Kind
 	var number float64
 	switch v := reflect.Indirect(reflect.ValueOf(value)); {
 	case !v.IsValid():
 		return missingCell, nil
 	case v.Kind() == reflect.String:
-		return na.readText(v.String(), kind)
+		return na.readText(v.String(), as)
 	case v.Kind() == reflect.Bool:
 		if v.Bool() {
 			number = 1
@@ -47,7 +48,7 @@ func (na codes) read(value any, kind Kind) (cell, error) {
 		if t.IsZero() || len(na.keys) > 0 && na.hasText(t.Format(time.DateOnly)) {
 			return missingCell, nil
 		}
-		return cell{number: Days(t)}, nil
+		return cell{number: as.days(t)}, nil
 	}
 	switch {
 	case math.IsNaN(number) || na.hasNumber(number) && (kind != Flag || number != 0 && number != 1):
@@ -60,7 +61,8 @@ func (na codes) read(value any, kind Kind) (cell, error) {
 	return cell{number: number}, nil
 }
 
-func (na codes) readText(text string, kind Kind) (cell, error) {
+func (na codes) readText(text string, as *Column) (cell, error) {
+	kind := as.Kind
 	if text = strings.TrimSpace(text); IsMissing(text, kind) || na.hasText(text) {
 		return missingCell, nil
 	}
@@ -68,12 +70,10 @@ func (na codes) readText(text string, kind Kind) (cell, error) {
 	case Category:
 		return cell{label: Key(text)}, nil
 	case Date:
-		for _, layout := range []string{time.DateOnly, time.DateTime, time.RFC3339} {
-			if t, err := time.Parse(layout, text); err == nil {
-				return cell{number: Days(t)}, nil
-			}
+		if t, ok := parseISO(text); ok {
+			return cell{number: as.days(t)}, nil
 		}
-		return cell{}, fmt.Errorf("%q is not a date like 2024-01-31", text)
+		return cell{}, fmt.Errorf("%q is not a date like 2024-01-31 or 2024-01-31 08:00", text)
 	case Flag:
 		if v, ok := ParseFlag(text); ok {
 			return cell{number: v}, nil
@@ -129,7 +129,7 @@ func (e *Encoding) Encode(values map[string]any) ([]float64, error) {
 				return nil, fmt.Errorf("%d values are named %q; the model needs one", matches, c.Name)
 			}
 		}
-		v, err := na.read(value, c.Kind)
+		v, err := na.read(value, &c)
 		// An encoding written by hand may have a category such as "na".
 		if text := reflect.ValueOf(value); v.label == "" && text.Kind() == reflect.String && c.Kind == Category && c.find(Key(text.String())) >= 0 {
 			err = c.PutCategory(rest, text.String())

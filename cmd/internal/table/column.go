@@ -215,6 +215,12 @@ func (r *Reader) resolveNumbers(c *column, lines []int) error {
 
 // numbers returns a column of a kind other than Category as numbers, with NaN where one is missing.
 func (r *Reader) numbers(c *column, kind feature.Kind, lines []int) ([]float64, error) {
+	return r.numbersAs(c, feature.Column{Kind: kind}, lines)
+}
+
+// numbersAs is numbers, but its dates may be Local.
+func (r *Reader) numbersAs(c *column, as feature.Column, lines []int) ([]float64, error) {
+	kind := as.Kind
 	r.rereadTexts(c, kind, lines)
 	if err := r.resolveNumbers(c, lines); err != nil {
 		return nil, err
@@ -227,7 +233,7 @@ func (r *Reader) numbers(c *column, kind feature.Kind, lines []int) ([]float64, 
 		if err := c.settleDateOrder(lines); err != nil {
 			return nil, err
 		}
-		read = func(cell string) (float64, bool) { return parseDate(cell, c.dateOrder) }
+		read = func(cell string) (float64, bool) { return parseTime(cell, c.dateOrder, as.Local) }
 	}
 	meanings := make([]float64, len(c.texts))
 	for id, cell := range c.texts {

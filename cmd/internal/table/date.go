@@ -27,11 +27,14 @@ func nameIndex(names []string, word string) int {
 
 // parseDate returns a date, with any time of day, as feature.Days. The order, "dmy", "mdy"
 // or "ymd", matters only where the spelling leaves it open.
-func parseDate(cell, order string) (days float64, ok bool) {
+func parseDate(cell, order string) (days float64, ok bool) { return parseTime(cell, order, false) }
+
+// parseTime is parseDate, but if local is set it ignores an offset from UTC.
+func parseTime(cell, order string, local bool) (days float64, ok bool) {
 	if len(cell) < 6 || len(cell) > 48 {
 		return 0, false
 	}
-	cell, seconds, ok := cutClock(cell)
+	cell, seconds, ok := cutClock(cell, local)
 	if !ok {
 		return 0, false
 	}
@@ -103,8 +106,9 @@ func parsePeriod(year, unit, ordinal string) (days float64, ok bool) {
 	return feature.Days(start), k >= 1 && k <= perYear
 }
 
-// cutClock takes a time of day off the end, and returns it in seconds from midnight UTC.
-func cutClock(cell string) (date string, seconds float64, ok bool) {
+// cutClock takes a time of day off the end, and returns it in seconds from midnight: that
+// of UTC, or the local one.
+func cutClock(cell string, local bool) (date string, seconds float64, ok bool) {
 	if !strings.Contains(cell, ":") {
 		return cell, 0, true
 	}
@@ -123,7 +127,9 @@ func cutClock(cell string) (date string, seconds float64, ok bool) {
 	if strings.EqualFold(m[4], "pm") {
 		hour += 12
 	}
-	if m[5] == "-" {
+	if local {
+		zone = 0
+	} else if m[5] == "-" {
 		zone = -zone
 	}
 	return cell[:len(cell)-len(m[0])], 3600*hour + 60*part(2) + part(3) - zone, hour <= 24 && part(2) < 60 && part(3) < 61

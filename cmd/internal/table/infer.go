@@ -57,7 +57,7 @@ func (r *Reader) variable(c *column, as feature.Column, lines []int) (v *variabl
 	if as.Kind == feature.Category {
 		v.labels = r.labels(c, lines)
 	} else {
-		v.numbers, err = r.numbers(c, as.Kind, lines)
+		v.numbers, err = r.numbersAs(c, as, lines)
 	}
 	return v, err
 }
@@ -130,11 +130,12 @@ func (v *variable) counts() map[string]int {
 }
 
 // inferFeature reads a column as the kind that it seems to be.
-func (r *Reader) inferFeature(c *column, lines []int, categorical bool) (*variable, error) {
+func (r *Reader) inferFeature(c *column, lines []int, categorical, localDates bool) (*variable, error) {
 	as := feature.Column{Name: c.name, Kind: feature.Category}
 	if !categorical {
 		as.Kind = c.kind()
 	}
+	as.Local = localDates && as.Kind == feature.Date
 	if _, texts := c.census(); len(c.texts) == texts && texts > c.placeholders() && as.Kind == feature.Number && codeName.MatchString(c.name) && !c.holdsAmounts() {
 		as.Kind = feature.Category // codes, some of them all digits
 	}

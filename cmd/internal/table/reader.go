@@ -100,7 +100,7 @@ func Open(source io.Reader, f Format) (*Reader, error) {
 	r.lines.replay, r.lines.number = sample[header.line-1:], header.line-1
 	if r.layout.rowNames {
 		r.Names = []string{""}
-		r.note("the rows have one cell more than the header; their first is taken as a row index, and left out")
+		r.note(rowNamesNote)
 	}
 	for j, name := range header.cells {
 		if f.NoHeader {

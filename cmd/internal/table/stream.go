@@ -70,6 +70,9 @@ func (r *Reader) Stream(use Use) (s *Stream, err error) {
 	if use.Weights != "" {
 		s.wanted = append(s.wanted, feature.Column{Name: use.Weights, Kind: feature.Number})
 	}
+	if j, name := r.timeIndex(); j >= 0 && slices.ContainsFunc(s.wanted, func(c feature.Column) bool { return c.Local && feature.Key(c.Name) == name }) {
+		r.nameIndex(j, name)
+	}
 	owners = append(owners, use.Encodings[0], use.Encodings[0])
 	s.fills = append(s.fills, false, false) // a target and a weight are never made up
 	for k, c := range s.wanted {

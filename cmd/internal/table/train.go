@@ -16,7 +16,7 @@ type Request struct {
 	Features, Drop, Log, Categorical []string
 	RefuseMissing                    bool
 	Fill                             bool // keep the rows that lack a feature, as feature.Encoding describes
-	Auto                             bool // the fit learns its kernel, which makes some warnings moot
+	Auto                             bool // the fit learns its kernel, which changes the encoding, and makes some warnings moot
 	NoScale                          bool // the fit does not standardise
 	Trend                            bool // its kernel follows a trend beyond the data, as the linear one does
 	TimeOrdered                      bool
@@ -75,7 +75,9 @@ func (r *Reader) assignRoles(q Request) (ro roles, err error) {
 		return ro, fmt.Errorf("%q is the target, so it cannot also be in --features, --drop, --categorical or --weights", q.Target)
 	}
 	for j, name := range r.Names {
-		byDefault := len(chosen) == 0 && name != "" && j != ro.target && j != ro.weights && j != ro.fold
+		// New rows have new fold labels, but a time says something of them too.
+		onlyLabel := j == ro.fold && !(q.Auto && r.startsWithDates(j) && !slices.Contains(ro.categorical, j))
+		byDefault := len(chosen) == 0 && name != "" && j != ro.target && j != ro.weights && !onlyLabel
 		if (byDefault || slices.Contains(chosen, j)) && !slices.Contains(dropped, j) {
 			ro.features = append(ro.features, j)
 		}
@@ -93,9 +95,16 @@ func (r *Reader) assignRoles(q Request) (ro roles, err error) {
 
 // Train reads the rest of the table, and works out its encoding.
 func (r *Reader) Train(ctx context.Context, q Request) (*Training, error) {
+	index, name := r.timeIndex()
+	if q.Auto && index >= 0 {
+		r.nameIndex(index, name)
+	}
 	ro, err := r.assignRoles(q)
 	if err != nil {
 		return nil, err
+	}
+	if q.Auto && slices.Contains(ro.features, index) {
+		r.note("column %d has no name, and holds times: it is used under the name %q", index+1, name)
 	}
 	b, columns := new(block), map[int]*column{}
 	if q.TimeOrdered && ro.fold < 0 {

@@ -52,8 +52,11 @@ func (t *trainer) readLabels() (err error) {
 }
 
 func (t *trainer) readFeatures() error {
+	if len(t.Features) == 0 && t.fold != nil && t.fold.Kind != feature.Date { // it looked like one in the first rows
+		t.roles.features = slices.DeleteFunc(t.roles.features, func(j int) bool { return j == t.roles.fold })
+	}
 	for _, j := range t.roles.features {
-		v, err := t.inferFeature(t.columns[j], t.lines, slices.Contains(t.roles.categorical, j))
+		v, err := t.inferFeature(t.columns[j], t.lines, slices.Contains(t.roles.categorical, j), t.Auto)
 		if err != nil {
 			return err
 		}
@@ -78,6 +81,7 @@ func (t *trainer) learn() (err error) {
 	}
 	e, labels, leftOut := &t.data.Encoding, t.labels(), map[string]bool{}
 	e.Fill, e.NA = t.Fill && !t.RefuseMissing, plainNA(t.format.NA)
+	e.Auto = t.Auto
 	t.data.Rows, err = e.Learn(t.target.series(), series, func(row int) bool { return anyMissing(labels, row) }, func(name, why string, guess bool) {
 		if leftOut[name] = true; !guess {
 			advice[name] = ""
