@@ -45,36 +45,38 @@ func Fit(ctx context.Context, x linalg.Matrix, y []float64, o Options) (*Result,
 		return nil, fmt.Errorf("the encoding makes %d features, but x has %d", o.Encoding.Width(), x.Cols)
 	}
 	ctx = o.Solver.WithTeam(ctx)
-	features, meter, fit := x.Cols, &meter{report: o.Progress, span: 1}, fitPlain
-	var transform *model.Transform
-	if o.FillMissing {
-		if transform, x, err = fillGaps(x, o.Weights); err != nil {
-			return nil, err
-		}
-		transform.Hold = o.Auto
-	}
+	fit := fitPlain
 	if o.Auto {
-		fit = fitAuto
+		fit = fitLearned
 	}
-	spec, result, err := fit(ctx, x, y, columnsOf(o.Encoding, features, transform), o, meter)
+	spec, result, err := fit(ctx, x, y, o)
 	if err != nil {
 		return nil, err
 	}
-	spec.Features, spec.AllowCrossing, spec.Encoding, spec.Transform = features, o.AllowCrossing, o.Encoding, transform
 	if result.Model, err = model.New(spec); err != nil {
 		return nil, err
 	}
-	meter.set(1)
 	return result, nil
 }
 
-func fitPlain(ctx context.Context, x linalg.Matrix, y []float64, _ []column, o Options, m *meter) (model.Spec, *Result, error) {
-	f := &fitter{Options: o, meter: m, piles: findPiles(y, o.Weights)}
-	spec, err := f.run(ctx, x, y)
+func fitPlain(ctx context.Context, x linalg.Matrix, y []float64, o Options) (spec model.Spec, _ *Result, err error) {
+	features := x.Cols
+	var transform *model.Transform
+	if o.FillMissing {
+		if transform, x, err = fillGaps(x, o.Weights); err != nil {
+			return spec, nil, err
+		}
+	}
+	f := &fitter{Options: o, meter: &meter{report: o.Progress, span: 1}, piles: findPiles(y, o.Weights)}
+	if spec, err = f.run(ctx, x, y); err != nil {
+		return spec, nil, err
+	}
 	if len(o.Quantiles) > 0 {
 		bound(&spec, f.piles)
 	} else {
 		f.warnOfPassedBounds()
 	}
-	return route.WithoutUnusedRows(spec), &f.result, err
+	spec.Features, spec.AllowCrossing, spec.Encoding, spec.Transform = features, o.AllowCrossing, o.Encoding, transform
+	f.meter.set(1)
+	return route.WithoutUnusedRows(spec), &f.result, nil
 }

@@ -125,3 +125,15 @@ func (o Options) listsLambdas() bool {
 	l := o.Lambdas
 	return len(l.List) > 0 || l.Count != 0 || l.Max != 0 || l.Min != 0
 }
+
+func (o Options) checkAuto() error {
+	switch kind := o.Kernel.Kind; {
+	case o.Kernel.Func != nil || kind != "" && !kind.Decays():
+		return errors.New("the option Auto learns the kernels rbf, laplace, matern32 and matern52, and no other")
+	case o.Kernel.Sigma2 != 0 || len(o.Sigma2s) > 0 || o.listsLambdas() || o.Search == Grid:
+		return errors.New("the option Auto chooses sigma2 and lambda itself, and takes no values or grid of them")
+	case o.NoScale || o.Unpenalised:
+		return errors.New("the option Auto scales the features and tunes a penalty, which NoScale and Unpenalised forbid")
+	}
+	return nil
+}

@@ -1,4 +1,4 @@
-package cv
+package old
 
 import (
 	"fmt"

@@ -1,0 +1,63 @@
+package old
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/path/model"
+)
+
+// A median from this many rows is as good as one from all.
+const medianRows = 20_000
+
+// fillGaps learns how to fill x from its rows of positive weight, and returns it filled.
+func fillGaps(x linalg.Matrix, weights []float64) (*model.Transform, linalg.Matrix, error) {
+	if err := x.CheckWithGaps(); err != nil {
+		return nil, x, fmt.Errorf("x: %w", err)
+	}
+	t := &model.Transform{Fill: make([]float64, x.Cols), Flagged: []int{}, Low: make([]float64, x.Cols), High: make([]float64, x.Cols)}
+	known, complete := make([]float64, 0, x.Rows), true
+	for j := range x.Cols {
+		known = known[:0]
+		rows := 0
+		for i := range x.Rows {
+			v := x.At(i, j)
+			if complete = complete && !math.IsNaN(v); i < len(weights) && weights[i] == 0 {
+				continue
+			}
+			if rows++; !math.IsNaN(v) {
+				known = append(known, v)
+			}
+		}
+		if len(known) == 0 {
+			continue
+		}
+		if len(known) < rows {
+			t.Flagged = append(t.Flagged, j)
+		}
+		t.Low[j], t.High[j] = slices.Min(known), slices.Max(known)
+		t.Fill[j] = median(known)
+	}
+	if complete {
+		return t, x, nil
+	}
+	filled := linalg.New(x.Rows, x.Cols+len(t.Flagged))
+	for i := range x.Rows {
+		t.Apply(filled.Row(i), x.Row(i))
+	}
+	return t, filled, nil
+}
+
+// median may overwrite the values.
+func median(values []float64) float64 {
+	if n := len(values); n > medianRows {
+		for i := range medianRows {
+			values[i] = values[int64(i)*int64(n)/medianRows]
+		}
+		values = values[:medianRows]
+	}
+	slices.Sort(values)
+	return values[len(values)/2]
+}

@@ -1,0 +1,130 @@
+package old
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/kere-go/kere/mm"
+	"github.com/kere-go/kere/path/model"
+)
+
+const (
+	// A least or greatest value is a bound if it has this share of the weight, and so many rows.
+	leastPileShare, fewestPileRows = 0.01, 5
+	// An unbounded curve gets a warning if it passes a bound on this share of the rows.
+	notablyPast = 0.05
+	// A curve with the right share of rows beyond it gives that up only for this share of its pinball loss.
+	worthSliding = 0.05
+)
+
+// A pile is the rows that are tied at the target's least or greatest value.
+type pile struct {
+	value, share float64
+	inward       float64 // 1 at the least value, −1 at the greatest
+}
+
+// findPiles returns the ends at which y piles up. It finds none in data that a fit will refuse.
+func findPiles(y, weights []float64) (piles []pile) {
+	if mm.CheckData(y, weights) != nil {
+		return nil
+	}
+	for _, inward := range []float64{1, -1} {
+		p, rows, total := pile{value: math.Inf(int(inward)), inward: inward}, 0, 0.0
+		for i, v := range y {
+			weight := 1.0
+			if weights != nil {
+				weight = weights[i]
+			}
+			if total += weight; weight > 0 && inward*v < inward*p.value {
+				p.value, p.share, rows = v, 0, 0
+			}
+			if weight > 0 && v == p.value {
+				p.share, rows = p.share+weight, rows+1
+			}
+		}
+		if p.share /= total; p.share >= leastPileShare && p.share < 1 && rows >= fewestPileRows {
+			piles = append(piles, p)
+		}
+	}
+	return piles
+}
+
+func (p pile) String() string {
+	end := "least"
+	if p.inward < 0 {
+		end = "greatest"
+	}
+	return fmt.Sprintf("%.3g%% of the rows are tied at the target's %s value, %.6g", 100*p.share, end, p.value)
+}
+
+// holds reports whether the quantile of the whole sample lies among the ties.
+func (p pile) holds(probability float64) bool { return p.inward*(probability-0.5)+0.5 <= p.share }
+
+// bound makes a model's outputs stop at the piles.
+func bound(spec *model.Spec, piles []pile) {
+	for _, p := range piles {
+		if p.inward > 0 {
+			spec.Floor = &p.value
+		} else {
+			spec.Ceiling = &p.value
+		}
+	}
+}
+
+// warnOfPassedBounds is for the paper's estimator, which knows of no bound.
+func (f *fitter) warnOfPassedBounds() {
+	for _, p := range f.piles {
+		most, level := 0.0, 0.0
+		for k, fit := range f.fits {
+			past := 0.0
+			for _, v := range fit.Fitted {
+				if p.inward*v < p.inward*p.value {
+					past++
+				}
+			}
+			if past > most {
+				most, level = past, f.curves[k].level
+			}
+		}
+		if share := most / float64(len(f.y)); share >= notablyPast {
+			f.warn("%v, yet level %v passes it on %.0f%% of them; with the option Auto, outputs stop there", p, level, 100*share)
+		}
+	}
+}
+
+// slideOntoPile is for a quantile among ties. An expectile only nears them, and so leaves them
+// beyond it. Sliding the curve outward lets the bound stop it on them. Of a few distances, this
+// takes the one with the least held-out pinball loss.
+func (f *fitter) slideOntoPile(c *curve, p pile, calibrated bool) {
+	held, j, bounds := c.best.heldOut, f.judge, slices.Repeat([]float64{p.value}, len(f.y))
+	var gaps []float64
+	for i, v := range held {
+		if f.scoring != nil {
+			bounds[i] = (p.value - f.scoring.centres[i]) / f.scoring.spreads[i]
+		}
+		if gap := p.inward * (v - bounds[i]); f.y[i] == bounds[i] && gap > 0 {
+			gaps = append(gaps, gap)
+		}
+	}
+	if slices.Sort(gaps); gaps == nil {
+		return
+	}
+	n, least := len(gaps), math.Inf(1)
+	for _, distance := range []float64{2 * gaps[n-1], gaps[n*9/10], gaps[n/2], 0} {
+		slid := func(_, i int) float64 { return bounds[i] + p.inward*max(p.inward*(held[i]-bounds[i])-distance, 0) }
+		pinball := 0.0
+		for i, v := range held {
+			if r := j.spread(i) * (f.y[i] - slid(0, i)); !math.IsNaN(v) {
+				pinball += j.weights[i] * max(c.probability*r, (c.probability-1)*r)
+			}
+		}
+		if distance == 0 && calibrated {
+			pinball *= 1 - worthSliding
+		}
+		if pinball < least {
+			least, c.shift = pinball, -p.inward*distance
+			c.best.Loss, c.best.SE, c.best.Below = j.heldOut(c.level, slid)
+		}
+	}
+}
