@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/kere-go/kere/path/cgroup"
 	"golang.org/x/sys/unix"
 )
 
@@ -42,30 +43,25 @@ func field(root fs.FS, file, name string) int64 {
 
 // limitByCgroups reads the process's cgroup and its ancestors, in version 1 or 2.
 func (r *Room) limitByCgroups(root fs.FS, h heap) {
-	text, _ := fs.ReadFile(root, "proc/self/cgroup")
-	for line := range strings.Lines(string(text)) {
-		fields := strings.SplitN(strings.TrimSpace(line), ":", 3)
-		if len(fields) < 3 || fields[1] != "" && !strings.Contains(fields[1], "memory") {
-			continue
+	const unlimited = 1 << 60 // version 1 writes nearly the largest int64
+	for _, dir := range cgroup.Dirs(root, "memory") {
+		read := func(file, name string) int64 { return field(root, path.Join(dir, file), name) }
+		limits, useFile, prefix := []int64{read("memory.max", "")}, "memory.current", ""
+		if own := read("memory.limit_in_bytes", ""); own > 0 {
+			// Version 1 also tells the limit of ancestors that a container's mount hides.
+			limits, useFile, prefix = []int64{own, read("memory.stat", "hierarchical_memory_limit ")}, "memory.usage_in_bytes", "total_"
 		}
-		mount, hardFile, useFile, prefix := "sys/fs/cgroup", "memory.max", "memory.current", ""
-		if fields[1] != "" {
-			mount, hardFile, useFile, prefix = "sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"
+		// The kernel gives up cached files before it kills.
+		used := func() int64 {
+			return read(useFile, "") - read("memory.stat", prefix+"inactive_file ") - read("memory.stat", prefix+"active_file ") - h.idle
 		}
-		for group, last := path.Clean("/"+fields[2]), ""; group != last; group, last = path.Dir(group), group {
-			read := func(file, name string) int64 { return field(root, path.Join(mount, group, file), name) }
-			hard, high := read(hardFile, ""), read("memory.high", "")
-			if hard >= 1<<60 || hard+high == 0 {
-				continue
+		for _, hard := range limits {
+			if hard > 0 && hard < unlimited {
+				r.limit(hard-used(), "the cgroup")
 			}
-			// The kernel gives up cached files before it kills.
-			used := read(useFile, "") - read("memory.stat", prefix+"inactive_file ") - read("memory.stat", prefix+"active_file ") - h.idle
-			if hard > 0 {
-				r.limit(hard-used, "the cgroup")
-			}
-			if high > 0 {
-				r.limit(max(high-used, min(high, softAllowance)), "the cgroup's memory.high")
-			}
+		}
+		if high := read("memory.high", ""); high > 0 {
+			r.limit(max(high-used(), min(high, softAllowance)), "the cgroup's memory.high")
 		}
 	}
 }
