@@ -1,9 +1,7 @@
 package work
 
 import (
-	"context"
 	"runtime"
-	"runtime/pprof"
 	"sync"
 	"sync/atomic"
 )
@@ -32,6 +30,8 @@ type loop struct {
 	next, n atomic.Int64
 	serial  atomic.Uint64 // a loop inside another has a higher one
 	body    func(int)
+	threads int         // the team's, when the loop opened
+	short   atomic.Bool // it was refused a helper, and asks again before each index
 	failure atomic.Pointer[failure]
 	gate    sync.Mutex // a channel could not outlive a synctest bubble
 	_       cacheLine
@@ -65,24 +65,23 @@ func (t *Team) For(n int, body func(i int)) {
 		}
 		return
 	}
-	l.body = body
+	l.body, l.threads = body, threads
 	l.n.Store(int64(n))
 	l.next.Store(1)
 	l.serial.Store(t.opened.Load())
 	l.state.Add(open)
 	t.opened.Add(1)
 	defer t.close(l)
-	for range min(n, threads) - 1 {
-		if h := t.helpers.Load(); int(h) < threads-1 && t.helpers.CompareAndSwap(h, h+1) {
-			go t.help()
-		}
-	}
+	t.hire(l, n-1)
 	body(0)
-	l.drain()
+	t.drain(l)
 }
 
-func (l *loop) drain() {
+func (t *Team) drain(l *loop) {
 	for i := l.next.Add(1) - 1; i < l.n.Load(); i = l.next.Add(1) - 1 {
+		if l.short.Load() {
+			t.hire(l, int(l.n.Load()-i-1))
+		}
 		l.body(int(i))
 	}
 }
@@ -121,31 +120,13 @@ func (t *Team) close(l *loop) {
 	}
 }
 
-func (t *Team) help() {
-	defer t.helpers.Add(-1)
-	var labelled *context.Context
-	for seen, polls := uint64(0), 1; polls < helperRounds*pollsPerRound; polls++ {
-		if opened := t.opened.Load(); opened != seen {
-			if ctx := t.labels.Load(); ctx != labelled && ctx != nil {
-				labelled = ctx
-				pprof.SetGoroutineLabels(*ctx)
-			}
-			seen, polls = opened, 1
-			t.joinAll(0)
-		}
-		if polls%pollsPerRound == 0 {
-			runtime.Gosched()
-		}
-	}
-}
-
 // joinAll helps with the open loops from a serial number on, and reports whether there were any.
 func (t *Team) joinAll(from uint64) (helped bool) {
 	for i := range t.loops {
 		l := &t.loops[i]
 		for state := l.state.Load(); state&open != 0 && l.next.Load() < l.n.Load() && l.serial.Load() >= from; state = l.state.Load() {
 			if l.state.CompareAndSwap(state, state+oneHelper) {
-				l.assist()
+				t.assist(l)
 				helped = true
 			}
 		}
@@ -153,7 +134,7 @@ func (t *Team) joinAll(from uint64) (helped bool) {
 	return helped
 }
 
-func (l *loop) assist() {
+func (t *Team) assist(l *loop) {
 	finished := false
 	defer func() {
 		if !finished {
@@ -164,6 +145,6 @@ func (l *loop) assist() {
 			l.gate.Unlock()
 		}
 	}()
-	l.drain()
+	t.drain(l)
 	finished = true
 }

@@ -8,7 +8,8 @@ import (
 )
 
 // A Team is the goroutines that may help with one job's loops. Helpers start when there is
-// work and exit soon after the last, so a team needs no closing.
+// work and exit soon after the last, so a team needs no closing. All teams together have at most
+// GOMAXPROCS helpers.
 //
 // The nil Team is shared by the whole process. It has GOMAXPROCS threads, or as many as
 // there are CPUs if that is fewer.
@@ -38,7 +39,7 @@ func Alone() *Team { return alone }
 type teamKey struct{}
 
 // WithThreads returns a context with a team of its own: fits and predictions under it run
-// on that many threads, the caller's included. It does not touch GOMAXPROCS.
+// on at most that many threads, the caller's included. It does not touch GOMAXPROCS.
 func WithThreads(ctx context.Context, threads int) context.Context {
 	threads = max(threads, 1)
 	return context.WithValue(ctx, teamKey{}, &Team{threads: threads, loops: make([]loop, loopsPerThread*min(threads, 16))})

@@ -72,6 +72,62 @@ func TestManyMoreThreadsThanCPUs(t *testing.T) {
 	}
 }
 
+// allowHelpers raises GOMAXPROCS for one test, and waits until earlier tests' helpers have left.
+func allowHelpers(t *testing.T, threads int) {
+	before := runtime.GOMAXPROCS(threads)
+	t.Cleanup(func() { runtime.GOMAXPROCS(before) })
+	if runtime.GOMAXPROCS(0) < threads {
+		t.Skip("this platform has one thread, and so no helpers")
+	}
+	for allHelpers.Load() > 0 {
+		runtime.Gosched()
+	}
+}
+
+func TestManyTeamsShareOneAllowanceOfHelpers(t *testing.T) {
+	const threads, teams = 3, 10
+	allowHelpers(t, threads)
+	var inside, finished sync.WaitGroup
+	release := make(chan struct{})
+	inside.Add(teams)
+	finished.Add(teams)
+	for range teams {
+		go func() {
+			defer finished.Done()
+			TeamOf(WithThreads(t.Context(), 8)).For(8, func(i int) {
+				if i == 0 {
+					inside.Done()
+				}
+				<-release
+			})
+		}()
+	}
+	inside.Wait()
+	stacks := make([]byte, 1<<18)
+	helpers := strings.Count(string(stacks[:runtime.Stack(stacks, true)]), "created by github.com/kere-go/kere/linalg/work.(*Team)")
+	close(release)
+	finished.Wait()
+	if helpers != threads {
+		t.Errorf("%d teams have %d helpers, at a GOMAXPROCS of %d", teams, helpers, threads)
+	}
+}
+
+func TestARefusedLoopGetsAHelperOnceThereIsRoom(t *testing.T) {
+	allowHelpers(t, 2)
+	allHelpers.Add(2) // as if other teams had them
+	helped := make(chan struct{})
+	TeamOf(WithThreads(t.Context(), 2)).For(3, func(i int) {
+		switch i {
+		case 0:
+			allHelpers.Add(-2)
+		case 1:
+			<-helped
+		case 2:
+			close(helped)
+		}
+	})
+}
+
 // onHelper runs a loop whose second index is sure to run on a helper.
 func onHelper(team *Team, body func()) {
 	started := make(chan struct{})
@@ -86,6 +142,7 @@ func onHelper(team *Team, body func()) {
 }
 
 func TestAHelpersFailureReachesTheCaller(t *testing.T) {
+	allowHelpers(t, 3)
 	team := TeamOf(WithThreads(t.Context(), 3))
 	for name, c := range map[string]struct {
 		fail func()
@@ -113,6 +170,7 @@ func TestAHelpersFailureReachesTheCaller(t *testing.T) {
 }
 
 func TestTheCallerSleepsUntilASlowHelperEnds(t *testing.T) {
+	allowHelpers(t, 2)
 	team, finished := TeamOf(WithThreads(t.Context(), 2)), false
 	onHelper(team, func() {
 		for team.loops[0].state.Load()&asleep == 0 {
@@ -131,6 +189,7 @@ func TestNoIndexIsLostToARace(t *testing.T) {
 	if testing.Short() {
 		rounds = 20_000
 	}
+	allowHelpers(t, 2)
 	team := TeamOf(WithThreads(t.Context(), 2))
 	var calls atomic.Int64
 	body := func(int) { calls.Add(1) }
