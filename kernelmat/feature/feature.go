@@ -59,12 +59,22 @@ var ErrUnseen = errors.New("not a category of the training data")
 // Key is the form in which names and categories are compared: lower case, single spaces,
 // and Latin letters composed with their accents.
 func Key(s string) string {
-	if !strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' }) {
+	if isTidyASCII(s) {
 		return strings.ToLower(s)
 	}
 	// The dotted capital I is the one letter that loses its accent in lower case.
 	s = strings.ReplaceAll(strings.Join(strings.Fields(s), " "), "I\u0307", "İ")
 	return composed(strings.ToLower(s))
+}
+
+// isTidyASCII reports whether s is printable ASCII, with only single spaces between its words.
+func isTidyASCII(s string) bool {
+	for i := range len(s) {
+		if s[i] < ' ' || s[i] > '~' || s[i] == ' ' && (i == 0 || i == len(s)-1 || s[i-1] == ' ') {
+			return false
+		}
+	}
+	return true
 }
 
 // Days returns a time as days since 1970 began.
@@ -82,7 +92,10 @@ func ParseFlag(s string) (value float64, ok bool) {
 }
 
 // Width returns the number of features that the column becomes.
-func (c Column) Width() int {
+func (c Column) Width() int { return c.width() }
+
+// width spares the copy of the column, which would be a fifth of the time of Encode.
+func (c *Column) width() int {
 	if c.Kind == Category && !c.Coded && len(c.Categories) > 2 {
 		return len(c.Categories)
 	}
@@ -116,7 +129,7 @@ func (c Column) PutCategory(dst []float64, text string) error {
 }
 
 // find returns the index of a category, or −1.
-func (c Column) find(key string) int {
+func (c *Column) find(key string) int {
 	if index, found := slices.BinarySearch(c.Categories, key); found {
 		return index
 	}
@@ -130,12 +143,12 @@ func (c Column) find(key string) int {
 }
 
 // putIndex encodes a category by its index; −1 is none of them.
-func (c Column) putIndex(dst []float64, index int) {
-	clear(dst[:c.Width()])
+func (c *Column) putIndex(dst []float64, index int) {
+	clear(dst[:c.width()])
 	switch {
-	case c.Width() == 1 && index < 0 && !c.Coded:
+	case c.width() == 1 && index < 0 && !c.Coded:
 		dst[0] = 0.5
-	case c.Width() == 1:
+	case c.width() == 1:
 		dst[0] = float64(index)
 	case index >= 0:
 		dst[index] = 1
@@ -144,8 +157,8 @@ func (c Column) putIndex(dst []float64, index int) {
 
 // Width returns the length of an encoded row.
 func (e *Encoding) Width() (width int) {
-	for _, c := range e.Columns {
-		width += c.Width()
+	for k := range e.Columns {
+		width += e.Columns[k].width()
 	}
 	return width
 }

@@ -148,7 +148,7 @@ func (e *Encoding) EncodeRows(table []Series, rows []int) (linalg.Matrix, error)
 			if err := c.put(dst, columns[k].at(row), e.Fill); err != nil {
 				return linalg.Matrix{}, &CellError{c.Name, row, err}
 			}
-			dst = dst[c.Width():]
+			dst = dst[c.width():]
 		}
 	}
 	return x, nil

@@ -114,32 +114,57 @@ func (c *Column) put(dst []float64, v cell, fill bool) error {
 // A value is missing if its name is absent, or if it is nil, NaN, the zero time, text that
 // IsMissing, or in NA. That is an error, as is an unseen category, unless Fill is set.
 func (e *Encoding) Encode(values map[string]any) ([]float64, error) {
-	row, na := make([]float64, e.Width()), e.codes()
+	row, na, named := make([]float64, e.Width()), e.codes(), record{values: values}
 	rest := row
-	for _, c := range e.Columns {
-		value, exact := values[c.Name]
-		if !exact {
-			matches := 0
-			for name, v := range values {
-				if Key(name) == Key(c.Name) {
-					value, matches = v, matches+1
-				}
-			}
-			if matches > 1 || matches == 0 && !e.Fill {
-				return nil, fmt.Errorf("%d values are named %q; the model needs one", matches, c.Name)
-			}
+	for k := range e.Columns {
+		c := &e.Columns[k]
+		value, matches := named.find(c.Name)
+		if matches > 1 || matches == 0 && !e.Fill {
+			return nil, fmt.Errorf("%d values are named %q; the model needs one", matches, c.Name)
 		}
-		v, err := na.read(value, &c)
-		// An encoding written by hand may have a category such as "na".
-		if text := reflect.ValueOf(value); v.label == "" && text.Kind() == reflect.String && c.Kind == Category && c.find(Key(text.String())) >= 0 {
-			err = c.PutCategory(rest, text.String())
-		} else if err == nil {
-			err = c.put(rest, v, e.Fill)
-		}
-		if err != nil {
+		if err := c.encode(rest, value, na, e.Fill); err != nil {
 			return nil, fmt.Errorf("%s: %w", c.Name, err)
 		}
-		rest = rest[c.Width():]
+		rest = rest[c.width():]
 	}
 	return row, nil
+}
+
+func (c *Column) encode(dst []float64, value any, na codes, fill bool) error {
+	// A listed category is never missing: an encoding written by hand may have one such as "na".
+	if text := reflect.ValueOf(value); c.Kind == Category && text.Kind() == reflect.String {
+		if index := c.find(Key(text.String())); index >= 0 {
+			c.putIndex(dst, index)
+			return nil
+		}
+	}
+	v, err := na.read(value, c)
+	if err != nil {
+		return err
+	}
+	return c.put(dst, v, fill)
+}
+
+// A record finds named values.
+type record struct {
+	values map[string]any
+	names  map[string][]string // by Key; made when first needed
+}
+
+func (r *record) find(name string) (value any, matches int) {
+	if value, exact := r.values[name]; exact {
+		return value, 1
+	}
+	if r.names == nil {
+		r.names = make(map[string][]string, len(r.values))
+		for own := range r.values {
+			key := Key(own)
+			r.names[key] = append(r.names[key], own)
+		}
+	}
+	found := r.names[Key(name)]
+	if len(found) == 0 {
+		return nil, 0
+	}
+	return r.values[found[0]], len(found)
 }
