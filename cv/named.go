@@ -14,6 +14,9 @@ import (
 // FitNamed is Fit for a table of named columns, one of which is the target. It encodes
 // them as the kere command does, and its model takes PredictNamed.
 //
+// Strings are read as numbers, ISO dates or yes/no where a whole column is of one such
+// kind, unless the Series has a Kind: make that Category for codes that are all digits.
+//
 // The result's Warnings tell of the columns left out: constants, IDs and free text. They
 // also count the rows skipped, for a missing target, a weight that is NaN or, without
 // FillMissing or Auto, a missing feature. Weights and Groups have a value for every row of
@@ -33,7 +36,7 @@ func FitNamed(ctx context.Context, table []feature.Series, target string, o Opti
 	if o.Encoding != nil {
 		e.Fill, e.NA = e.Fill || o.Encoding.Fill, slices.Clone(o.Encoding.NA)
 	}
-	var warnings []string
+	table, warnings := withTextRead(table, target, e.NA)
 	unweighted := func(row int) bool { return o.Weights != nil && math.IsNaN(o.Weights[row]) }
 	rows, err := e.Learn(table[at], slices.Concat(table[:at], table[at+1:]), unweighted, func(name, why string, guess bool) {
 		if why += ", and is left out"; guess {

@@ -96,3 +96,42 @@ func TestFitNamedNamesWhatIsWrong(t *testing.T) {
 		}
 	}
 }
+
+func TestFitNamedReadsStringsAsWhatTheySpell(t *testing.T) {
+	day := func(d int) time.Time { return time.Date(2024, 1, d, 8, 0, 0, 0, time.UTC) }
+	o := fixedCell
+	o.FillMissing = true
+	want, err := cv.FitNamed(t.Context(), []feature.Series{
+		{Name: "size", Values: []float64{1.5, 20, math.NaN(), -4, 500, 6}}, {Name: "new", Values: []any{true, false, true, nil, false, true}},
+		{Name: "day", Values: []time.Time{day(1), day(2), day(3), day(5), {}, day(9)}}, {Name: "y", Values: []int{2, 3, 1, 5, 4, 9}},
+	}, "y", o)
+	if err != nil {
+		t.Fatal(err)
+	}
+	table := []feature.Series{
+		{Name: "size", Values: []string{"1.5", " 20", "?", "-4", "5e2", "6"}}, {Name: "new", Values: []any{"Yes", "no", "TRUE", "", "0", true}},
+		{Name: "day", Values: []string{"2024-01-01 08:00", "2024-01-02T08:00:00Z", "2024-01-03 08:00:00", "2024-01-05 09:00+01", "NA", "2024-01-09T08:00"}},
+		{Name: "y", Values: []string{"2", "3", "1", "5", "4", "9"}},
+	}
+	got, err := cv.FitNamed(t.Context(), table, "y", o)
+	if err != nil || !reflect.DeepEqual(got.Model.Spec(), want.Model.Spec()) || len(got.Warnings) > 0 || table[0].Kind != "" {
+		t.Fatalf("the models differ, or the table changed: %v, %v", got, err)
+	}
+	for values, warning := range map[string]string{
+		"1 2 1 2 l 2": `"l" in row 4`, "$1,200 $900 $1,200 $900 $900 $900": `"$1,200" in row 0`, "2024-01-31 2024-01-31 2024-02-30 2024-01-31 2024-01-31 2024-01-31": "row 2",
+		"yes no none yes none no": "", "T N F T N F": "", "E1 T2 E1 T2 3 3": "", "? - ? - ? -": "",
+	} {
+		got, err := cv.FitNamed(t.Context(), []feature.Series{{Name: "x", Values: strings.Fields(values)}, table[3]}, "y", o)
+		if err != nil || got.Model.Spec().Encoding.Columns[0].Kind != feature.Category || (warning == "") != (len(got.Warnings) == 0) || !strings.Contains(strings.Join(got.Warnings, ""), warning) {
+			t.Errorf("%s: %v, %v", values, got, err)
+		}
+	}
+	table[0].Kind, table[0].Values = feature.Category, strings.Fields("1 2 3 1 2 3")
+	if got, err := cv.FitNamed(t.Context(), table, "y", o); err != nil || got.Model.Spec().Encoding.Columns[0].Kind != feature.Category {
+		t.Errorf("codes were not kept as categories: %v", err)
+	}
+	table[3].Values = strings.Fields("2 3 1 5,5 4 9")
+	if _, err := cv.FitNamed(t.Context(), table, "y", o); err == nil || !strings.Contains(err.Error(), `row 3: "5,5" is not a number`) {
+		t.Errorf("a typo in the target gave %v", err)
+	}
+}
