@@ -46,6 +46,9 @@ func (s Spec) version() int {
 
 // Write writes the model in the format of docs/model-file.md.
 func (m *Model) Write(w io.Writer) error {
+	if m.outputs == nil {
+		return errZeroModel
+	}
 	body, err := json.Marshal(m.spec)
 	if err != nil {
 		return err

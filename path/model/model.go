@@ -22,7 +22,7 @@ type Model struct {
 	quantiles      int
 	mean           int
 	floor, ceiling float64
-	workspaces     sync.Pool
+	workspaces     *sync.Pool
 }
 
 // A curveGroup is the curves that share a bandwidth, and so their kernel values.
@@ -38,7 +38,7 @@ func build(spec Spec) (*Model, error) {
 	if err := spec.check(); err != nil {
 		return nil, err
 	}
-	m := &Model{spec: spec, mean: spec.meanCurve()}
+	m := &Model{spec: spec, mean: spec.meanCurve(), workspaces: new(sync.Pool)}
 	m.floor, m.ceiling = spec.bounds()
 	groupOf := map[float64]int{}
 	for i, c := range spec.Curves {

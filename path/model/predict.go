@@ -30,7 +30,7 @@ func (m *Model) PredictContext(ctx context.Context, x linalg.Matrix) (prediction
 // PredictRow writes the Outputs for one row to dst. It runs on the caller's goroutine alone,
 // and after its first call allocates nothing. It agrees with Predict to rounding error.
 func (m *Model) PredictRow(dst, x []float64) error {
-	if len(dst) != len(m.outputs) {
+	if len(dst) != len(m.outputs) && m.outputs != nil {
 		return fmt.Errorf("dst has room for %d values, but the model has %d outputs", len(dst), len(m.outputs))
 	}
 	for j, v := range x {
@@ -44,6 +44,9 @@ func (m *Model) PredictRow(dst, x []float64) error {
 // PredictNamed returns the Outputs for named values, as they stood in the training
 // table. It needs a model with an Encoding, such as the kere command makes.
 func (m *Model) PredictNamed(values map[string]any) ([]float64, error) {
+	if m.outputs == nil {
+		return nil, errZeroModel
+	}
 	if m.spec.Encoding == nil {
 		return nil, errors.New("the model has no column names: use Predict")
 	}
@@ -96,6 +99,9 @@ const (
 )
 
 func (m *Model) predict(ctx context.Context, team *work.Team, dst, x linalg.Matrix) error {
+	if m.outputs == nil {
+		return errZeroModel
+	}
 	if x.Cols != m.spec.Features && x.Rows > 0 {
 		return fmt.Errorf("x has %d features, but the model has %d", x.Cols, m.spec.Features)
 	}
