@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log"
 	"math/rand/v2"
+	"time"
 
 	"github.com/kere-go/kere/cv/risk"
 )
@@ -49,4 +50,30 @@ func ExampleBacktest() {
 	// Output:
 	// 53 breaches in 1000 days, rejected: false
 	// pinball loss 0.164, and 0.178 by historical simulation
+}
+
+// With the time of each return, a fit finds that this market is quiet at weekends.
+func ExampleForecaster_AddAt() {
+	returns, times := pastReturns(), []time.Time{}
+	for day := range returns {
+		times = append(times, time.Date(2021, 1, 7+day, 0, 0, 0, 0, time.UTC))
+		if times[day].Weekday() == time.Saturday || times[day].Weekday() == time.Sunday {
+			returns[day] /= 2
+		}
+	}
+	forecaster, err := risk.Fit(context.Background(), returns, risk.Options{Quantiles: []float64{0.01}, Times: times})
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, today := range []float64{0.3, -0.5, 1.1} {
+		day := forecaster.Cycle().Next
+		fmt.Printf("%s: value at risk %.1f%%\n", day.Weekday(), -forecaster.NextAt(day)[0].Quantile)
+		if err := forecaster.AddAt(day, today); err != nil {
+			log.Fatal(err)
+		}
+	}
+	// Output:
+	// Saturday: value at risk 1.6%
+	// Sunday: value at risk 1.5%
+	// Monday: value at risk 3.1%
 }

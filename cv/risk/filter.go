@@ -94,19 +94,25 @@ type history struct {
 	filter      filter  // after the last day
 }
 
-func newHistory(returns []float64) (*history, error) {
+// traded returns the returns that count.
+func traded(returns []float64) (counted []float64) {
 	var counter filter
-	var traded []float64
 	for _, r := range returns {
 		if counter.add(r) {
-			traded = append(traded, r)
+			counted = append(counted, r)
 		}
 	}
+	return counted
+}
+
+// newHistory takes the word for the rows, for its errors.
+func newHistory(returns []float64, rows string) (*history, error) {
+	traded := traded(returns)
 	if len(returns) < MinDays {
-		return nil, fmt.Errorf("a fit needs at least %d days of returns, and there are %d", MinDays, len(returns))
+		return nil, fmt.Errorf("a fit needs at least %d %s of returns, and there are %d", MinDays, rows, len(returns))
 	}
 	if len(traded) < MinDays {
-		return nil, fmt.Errorf("a fit needs at least %d days of trading, but %d of its %d days are in runs of zero returns", MinDays, len(returns)-len(traded), len(returns))
+		return nil, fmt.Errorf("a fit needs at least %d %s of trading, but %d of its %d %[2]s are in runs of zero returns", MinDays, rows, len(returns)-len(traded), len(returns))
 	}
 	h := &history{x: linalg.New(len(traded), featureCount)}
 	for k, decay := range sizeDecays {

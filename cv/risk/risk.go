@@ -1,5 +1,5 @@
 // Package risk forecasts the next day's value at risk and expected shortfall from a series of
-// daily returns, in any unit.
+// daily returns, in any unit. Intraday returns serve too: a "day" is then one row.
 //
 // [Fit] learns from the days so far, and its [Forecaster] then takes one return a day. [Backtest]
 // replays a history in that way, beside historical simulation and RiskMetrics.
@@ -7,14 +7,18 @@
 // A return is a scale times a spread times a shock. The scale is a moving average of the sizes
 // of past returns, so it follows a crisis beyond any seen before. The spread is a kernel expectile
 // fit of the scaled returns to recent trends. The law of the shock comes from held-out days.
+// Given [Options.Times], a fit also learns a cycle of volatility over the week or the day.
 package risk
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/kere-go/kere/linalg/work"
 )
@@ -32,6 +36,9 @@ type Options struct {
 	Quantiles []float64
 	// Threads is the most that a fit runs on; by default GOMAXPROCS. It changes no forecast.
 	Threads int
+	// Times, if set, has the time of each return, on the market's own clock. If volatility clearly
+	// follows the weekday or the time of day, so do the forecasts. If not, times change nothing.
+	Times []time.Time
 }
 
 // probabilities returns the quantiles in ascending order, without repeats.
@@ -66,10 +73,13 @@ type Forecast struct {
 type Forecaster struct {
 	tails    []*tail // the lower one first
 	warnings []string
+	spacing  spacing
+	cycle    cycle
 
 	mutex  sync.Mutex
 	filter filter
-	next   []Forecast
+	next   []Forecast  // at a factor of 1
+	recent []time.Time // empty without times
 }
 
 // Fit learns from at least [MinDays] returns, the oldest first, and forecasts the day after them.
@@ -80,7 +90,7 @@ func Fit(ctx context.Context, returns []float64, o Options) (*Forecaster, error)
 	if err != nil {
 		return nil, err
 	}
-	if err := checkReturns(returns); err != nil {
+	if err := cmp.Or(checkReturns(returns), checkTimes(o.Times, len(returns))); err != nil {
 		return nil, err
 	}
 	if o.Threads < 0 {
@@ -88,11 +98,17 @@ func Fit(ctx context.Context, returns []float64, o Options) (*Forecaster, error)
 	} else if o.Threads > 0 {
 		ctx = work.WithThreads(ctx, min(o.Threads, work.TeamOf(ctx).Threads()))
 	}
-	past, err := newHistory(returns)
+	f, stamps := &Forecaster{spacing: spacingOf(o.Times), recent: slices.Clone(recent(o.Times))}, stampsOf(o.Times)
+	f.cycle = learnCycle(returns, stamps, f.spacing)
+	even := f.cycle.remove(returns, stamps)
+	if len(traded(even)) < MinDays { // too few are left without the times at which the market is closed
+		f.cycle, even = cycle{}, returns
+	}
+	past, err := newHistory(even, f.spacing.rows())
 	if err != nil {
 		return nil, err
 	}
-	f := &Forecaster{filter: past.filter, warnings: thinTails(probabilities, len(past.scaled))}
+	f.filter, f.warnings = past.filter, thinTails(probabilities, len(past.scaled), f.spacing.rows())
 	lower := 0
 	for lower < len(probabilities) && probabilities[lower] <= 0.5 {
 		lower++
@@ -129,11 +145,11 @@ func checkReturns(returns []float64) error {
 	return nil
 }
 
-func thinTails(probabilities []float64, days int) (warnings []string) {
+func thinTails(probabilities []float64, days int, rows string) (warnings []string) {
 	const enough = 4.5 // days in a tail; with fewer, the breach rate can be off by half
 	for _, p := range probabilities {
 		if inTail := min(p, 1-p) * float64(days); inTail < enough {
-			warnings = append(warnings, fmt.Sprintf("a fit on %d days has only %.2g of them beyond quantile %v, so that forecast is rough", days, inTail, p))
+			warnings = append(warnings, fmt.Sprintf("a fit on %d %s has only %.2g of them beyond quantile %v, so that forecast is rough", days, rows, inTail, p))
 		}
 	}
 	return warnings
@@ -149,21 +165,87 @@ func (f *Forecaster) forecast(state *filter) (all []Forecast, err error) {
 }
 
 // Next returns the forecasts of the day after the last return, by ascending probability. The
-// quantiles never cross, nor do the shortfalls.
+// quantiles never cross, nor do the shortfalls. With a cycle, they are those of [Cycle.Next].
 func (f *Forecaster) Next() []Forecast {
 	f.mutex.Lock()
 	defer f.mutex.Unlock()
-	return slices.Clone(f.next)
+	if f.cycle.effects == nil {
+		return slices.Clone(f.next)
+	}
+	return f.nextAt(f.expectedTime())
+}
+
+// NextAt is Next, for a return that is known to come at that time.
+func (f *Forecaster) NextAt(t time.Time) []Forecast {
+	f.mutex.Lock()
+	defer f.mutex.Unlock()
+	return f.nextAt(t)
+}
+
+func (f *Forecaster) nextAt(t time.Time) []Forecast {
+	next, factor := slices.Clone(f.next), f.factorAt(t)
+	for k, even := range next {
+		next[k] = Forecast{even.Probability, factor * even.Quantile, factor * even.Shortfall}
+		if factor == 0 {
+			next[k] = Forecast{Probability: even.Probability} // not −0
+		}
+	}
+	return next
+}
+
+// factorAt is the cycle's factor for the next row.
+func (f *Forecaster) factorAt(t time.Time) float64 {
+	if len(f.recent) == 0 || t.IsZero() {
+		return 1
+	}
+	return f.cycle.at(stamp{t, t.Sub(f.recent[len(f.recent)-1])})
+}
+
+func (f *Forecaster) expectedTime() time.Time {
+	return f.spacing.next(f.recent, func(t time.Time) bool { return f.factorAt(t) > 0 })
+}
+
+// Cycle tells which cycle the fit found, and where in it the next return is expected.
+func (f *Forecaster) Cycle() Cycle {
+	f.mutex.Lock()
+	defer f.mutex.Unlock()
+	if len(f.recent) == 0 {
+		return Cycle{}
+	}
+	next := f.expectedTime()
+	return Cycle{f.cycle.weekday, f.cycle.timeOfDay, next, f.factorAt(next)}
 }
 
 // Add takes the return of the day that was forecast, and moves on to the next. A return that
 // is not finite is an error, and changes nothing. For a day without a price, do not call Add.
-func (f *Forecaster) Add(r float64) error {
+// After a fit with times, it is an error too: use AddAt.
+func (f *Forecaster) Add(r float64) error { return f.AddAt(time.Time{}, r) }
+
+// AddAt is Add, with the time of the return. After a fit without times, the time is ignored.
+func (f *Forecaster) AddAt(t time.Time, r float64) error {
 	if err := checkReturn(r); err != nil {
 		return err
 	}
 	f.mutex.Lock()
 	defer f.mutex.Unlock()
+	if len(f.recent) == 0 {
+		return f.advance(r)
+	}
+	if t.IsZero() {
+		return errors.New("the fit had times, so each return needs one: use AddAt")
+	}
+	err := checkOrder(f.recent[len(f.recent)-1], t)
+	if factor := f.factorAt(t); err == nil && factor > 0 {
+		err = f.advance(r / factor)
+	}
+	if err == nil {
+		f.recent = recent(append(f.recent, t))
+	}
+	return err
+}
+
+// advance takes a return that is free of the cycle.
+func (f *Forecaster) advance(r float64) error {
 	state := f.filter
 	state.add(r)
 	next, err := f.forecast(&state)

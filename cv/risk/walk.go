@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"time"
 
 	"github.com/kere-go/kere/cv/backtest"
 )
@@ -30,6 +31,8 @@ type Record struct {
 	Kere, Historical, RiskMetrics Track
 	// Warnings are those of the last fit.
 	Warnings []string
+	// Cycle is that of the last fit, as it stands after the data.
+	Cycle Cycle
 }
 
 // A Track is one method's forecasts, and their scores.
@@ -53,22 +56,23 @@ type Score struct {
 }
 
 // Backtest walks through the returns, the oldest first, and forecasts each day after the first
-// Train from the days before it alone. If ctx ends, it returns its error promptly.
+// Train from the days before it alone, and its own time if there are Times. If ctx ends, it returns its error promptly.
 func Backtest(ctx context.Context, returns []float64, plan Plan) (*Record, error) {
 	probabilities, err := plan.probabilities()
-	if err = cmp.Or(err, checkReturns(returns)); err != nil {
+	if err = cmp.Or(err, checkReturns(returns), checkTimes(plan.Times, len(returns))); err != nil {
 		return nil, err
 	}
 	r := &Record{Train: cmp.Or(plan.Train, min(len(returns)/2, usualTrain))}
+	rows := spacingOf(plan.Times).rows()
 	switch {
 	case plan.Refit < 0:
-		return nil, fmt.Errorf("the days between refits are %d; they must be 0 or more", plan.Refit)
+		return nil, fmt.Errorf("the %s between refits are %d; they must be 0 or more", rows, plan.Refit)
 	case plan.Train == 0 && r.Train < MinDays:
-		return nil, fmt.Errorf("too few days: there are %d returns, and a backtest needs %d, to train on half of them", len(returns), 2*MinDays)
+		return nil, fmt.Errorf("too few %s: there are %d returns, and a backtest needs %d, to train on half of them", rows, len(returns), 2*MinDays)
 	case r.Train < MinDays:
-		return nil, fmt.Errorf("too few days to train on: %d, where a fit needs %d", r.Train, MinDays)
+		return nil, fmt.Errorf("too few %s to train on: %d, where a fit needs %d", rows, r.Train, MinDays)
 	case r.Train >= len(returns):
-		return nil, fmt.Errorf("too few days: training on %d leaves none of the %d returns to forecast", r.Train, len(returns))
+		return nil, fmt.Errorf("too few %s: training on %d leaves none of the %d returns to forecast", rows, r.Train, len(returns))
 	}
 	if err := r.walk(ctx, returns, plan); err != nil {
 		return nil, err
@@ -84,21 +88,31 @@ func Backtest(ctx context.Context, returns []float64, plan Plan) (*Record, error
 
 func (r *Record) walk(ctx context.Context, returns []float64, plan Plan) (err error) {
 	var f *Forecaster
+	timeOf := func(day int) (t time.Time) {
+		if len(plan.Times) > 0 {
+			t = plan.Times[day]
+		}
+		return t
+	}
 	for day := r.Train; day <= len(returns); day++ {
 		if day == r.Train || plan.Refit > 0 && (day-r.Train)%plan.Refit == 0 {
 			if square := func(n int) float64 { return float64(n) * float64(n) }; plan.Progress != nil {
 				plan.Progress((square(day) - square(r.Train)) / (square(len(returns)) - square(r.Train))) // a fit's work grows with its days
 			}
-			f, err = Fit(ctx, returns[:day], plan.Options)
+			o := plan.Options
+			o.Times = o.Times[:min(day, len(o.Times))]
+			f, err = Fit(ctx, returns[:day], o)
 		} else {
-			err = cmp.Or(ctx.Err(), f.Add(returns[day-1]))
+			err = cmp.Or(ctx.Err(), f.AddAt(timeOf(day-1), returns[day-1]))
 		}
 		if err != nil {
 			return err
 		}
-		r.Kere.Days = append(r.Kere.Days, f.Next())
+		if day < len(returns) {
+			r.Kere.Days = append(r.Kere.Days, f.NextAt(timeOf(day)))
+		}
 	}
-	r.Warnings = f.Warnings()
+	r.Kere.Days, r.Warnings, r.Cycle = append(r.Kere.Days, f.Next()), f.Warnings(), f.Cycle()
 	return nil
 }
 
