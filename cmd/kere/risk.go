@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"fmt"
 	"io"
-	"slices"
 	"strconv"
 	"time"
 
@@ -21,10 +20,11 @@ var riskCommand = cli.Command{
 		r := riskFlags{plan: risk.Plan{Refit: tradingYear}}
 		f.String(&r.request.Column, "column COL", "the column of prices (default: the adjusted close, or the close)")
 		f.Bool(&r.request.Returns, "returns", "the column holds returns already, in any unit")
+		f.Bool(&r.request.Changes, "changes", "take differences of the prices, in their own unit; for rates, spreads and prices that can be negative")
 		f.Floats(&r.plan.Quantiles, cli.Fraction, "quantiles LIST", "probabilities; above 0.5 for a short position (default 0.01,0.025,0.05)")
-		f.Int(&r.plan.Train, risk.MinDays, "train N", "the days before the first forecast (default: half, at most 1000)")
-		f.Int(&r.plan.Refit, 0, "refit N", "refit every N days, on the days so far; 0 for never (default 250)")
-		f.String(&r.out, "out FILE", "write each day's forecasts as CSV")
+		f.Int(&r.plan.Train, risk.MinDays, "train N", "the rows before the first forecast (default: half, at most 1000)")
+		f.Int(&r.plan.Refit, 0, "refit N", "refit every N rows, on the rows so far; 0 for never (default 250)")
+		f.String(&r.out, "out FILE", "write each row's forecasts as CSV")
 		f.String(&r.report, "report FILE", "write an HTML report")
 		f.Bool(&r.json, "json", "print JSON")
 		defineThreads(f, &r.plan.Threads)
@@ -43,14 +43,33 @@ type riskFlags struct {
 	json        bool
 }
 
+// A returnKind says what the returns are. The values appear in the JSON.
+type returnKind string
+
+const (
+	logReturns   returnKind = "log returns" // of prices, in percent
+	priceChanges returnKind = "changes"
+	givenReturns returnKind = "returns"
+)
+
+func kindOf(q table.SeriesRequest) returnKind {
+	switch {
+	case q.Returns:
+		return givenReturns
+	case q.Changes:
+		return priceChanges
+	}
+	return logReturns
+}
+
 // A riskRun is a series with its backtest.
 type riskRun struct {
 	*table.Series
 	*risk.Record
-	source     string
-	fromPrices bool
-	refit      int
-	warnings   []string
+	source   string
+	kind     returnKind
+	refit    int
+	warnings []string
 }
 
 func (r *riskFlags) read(env cli.Env, file string) (*riskRun, error) {
@@ -66,12 +85,15 @@ func (r *riskFlags) read(env cli.Env, file string) (*riskRun, error) {
 	if env.Warn(s.Notes...); err != nil {
 		return nil, s.blame(err)
 	}
-	return &riskRun{Series: series, source: s.name, fromPrices: !r.request.Returns, refit: r.plan.Refit, warnings: s.Notes}, nil
+	return &riskRun{Series: series, source: s.name, kind: kindOf(r.request), refit: r.plan.Refit, warnings: s.Notes}, nil
 }
 
 func (r *riskFlags) run(env cli.Env, args []string) error {
 	if r.input.missing == "fill" {
 		return cli.Usagef("--missing fill would invent prices: use skip or error")
+	}
+	if r.request.Returns && r.request.Changes {
+		return cli.Usagef("--returns takes the column as it is, and --changes takes its differences: give one of them")
 	}
 	if err := env.ReserveOutputs(args, r.out, r.report); err != nil {
 		return err
@@ -81,6 +103,7 @@ func (r *riskFlags) run(env cli.Env, args []string) error {
 		return err
 	}
 	progress := env.Progress()
+	r.plan.Times = run.Times
 	r.plan.Progress = func(done float64) { progress.Set("backtesting", done) }
 	run.Record, err = risk.Backtest(env.Ctx, run.Returns, r.plan)
 	if progress.Clear(); err != nil {
@@ -126,27 +149,20 @@ func (r *riskRun) label(day int) string {
 	case r.Times == nil:
 		return strconv.Itoa(r.Rows[day])
 	case day > last:
-		return r.nextDate()
-	case r.Intraday:
-		return r.Times[day].Format("2006-01-02 15:04:05.999")
+		return r.spell(r.Cycle.Next)
 	}
-	return r.Times[day].Format(time.DateOnly)
+	return r.spell(r.Times[day])
 }
 
-// nextDate is the next date on a day of the week that the last rows have traded on, or "" if
-// they are not days of one week or another. Holidays are not known.
-func (r *riskRun) nextDate() string {
-	const looked = 30 // rows, which in weekly data span 29 weeks
-	recent := r.Times[len(r.Times)-looked:]
-	last := recent[looked-1]
-	if r.Intraday || last.After(recent[0].AddDate(0, 0, 7*looked)) {
+// spell leaves a time that is not known empty.
+func (r *riskRun) spell(t time.Time) string {
+	switch {
+	case t.IsZero():
 		return ""
+	case r.Intraday:
+		return t.Format("2006-01-02 15:04:05.999")
 	}
-	next := last.AddDate(0, 0, 1)
-	for !slices.ContainsFunc(recent, func(t time.Time) bool { return t.Weekday() == next.Weekday() }) {
-		next = next.AddDate(0, 0, 1)
-	}
-	return next.Format(time.DateOnly)
+	return t.Format(time.DateOnly)
 }
 
 func (r *riskRun) labelName() string {

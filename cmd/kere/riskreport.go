@@ -19,16 +19,16 @@ func (r *riskRun) page(s *riskSummary) report.Page {
 	}}
 	history := report.Section{Heading: "Returns, forecasts and breaches", Text: s.backtestLead() + " In a good forecast the breaches come evenly, not in bursts."}
 	if stride := r.stride(r.Train); stride > 1 {
-		history.Text += fmt.Sprintf(" The charts show one day in %d, and every breach.", stride)
+		history.Text += fmt.Sprintf(" The charts show one %s in %d, and every breach.", r.Row, stride)
 	}
 	for k, f := range s.Next {
-		chart := r.returnsChart(fmt.Sprintf("The %s quantile, breached on %s", chance(f.Probability), counted(r.Kere.Scores[k].Breaches.Count(), "day")), r.Train)
+		chart := r.returnsChart(fmt.Sprintf("The %s quantile, breached on %s", chance(f.Probability), counted(r.Kere.Scores[k].Breaches.Count(), r.Row)), r.Train)
 		quantile, shortfall, breaches := r.bands(k, r.Train)
 		chart.Series = append(chart.Series, shortfall, quantile, breaches)
 		history.Charts = append(history.Charts, chart)
 	}
 	for k, t := range s.tables() {
-		text := [...]string{"The historical baseline takes the last 250 days as they were. RiskMetrics takes a normal law with a moving variance.", strings.Join(s.conclusions(), " ")}[k]
+		text := [...]string{"The historical baseline takes the last 250 " + r.Row + "s as they were. RiskMetrics takes a normal law with a moving variance.", strings.Join(s.conclusions(), " ")}[k]
 		page.Sections = append(page.Sections, report.Section{Heading: t.caption, Text: text, Tables: [][][]string{t.rows}})
 	}
 	page.Sections = append(page.Sections, history)
@@ -41,7 +41,8 @@ func (r *riskRun) position(day int) float64 {
 	if r.Times == nil {
 		return float64(r.Rows[day])
 	}
-	return feature.Days(r.Times[day])
+	_, offset := r.Times[day].Zone()
+	return feature.Days(r.Times[day]) + float64(offset)/86400 // as the file's clock shows it
 }
 
 func (r *riskRun) returnsChart(title string, from int) report.Chart {
@@ -49,16 +50,19 @@ func (r *riskRun) returnsChart(title string, from int) report.Chart {
 	for day := from; day < len(r.Returns); day += r.stride(from) {
 		returns.Add(r.position(day), r.Returns[day])
 	}
-	if r.fromPrices {
+	switch r.kind {
+	case logReturns:
 		unit = "log return, %"
+	case priceChanges:
+		unit = "change of " + r.Name
 	}
 	return report.Chart{Title: title, X: report.Axis{Label: r.labelName(), Dates: r.Times != nil}, Y: report.Axis{Label: unit}, Series: []report.Series{returns}, Wide: true}
 }
 
 // bands returns the k-th forecast of the days from one on.
 func (r *riskRun) bands(k, from int) (quantile, shortfall, breaches report.Series) {
-	quantile = report.Series{Name: "value at risk", Style: report.Fine, Colour: report.Ramp(0, 2)}
-	shortfall = report.Series{Name: "expected shortfall", Style: report.Thin, Colour: report.Ramp(1, 3)}
+	quantile = report.Series{Name: "quantile", Style: report.Fine, Colour: report.Ramp(0, 2)}
+	shortfall = report.Series{Name: "mean beyond it", Style: report.Thin, Colour: report.Ramp(1, 3)}
 	breaches = report.Series{Name: "breach", Style: report.Marks, Colour: report.Ramp(1, 2)}
 	for day := from; day < len(r.Returns); day++ {
 		f := r.Kere.Days[day-r.Train][k]
@@ -75,7 +79,7 @@ func (r *riskRun) bands(k, from int) (quantile, shortfall, breaches report.Serie
 
 // recentChart draws every quantile, and gives a breach the colour of the outermost that it passed.
 func (r *riskRun) recentChart(from int) report.Chart {
-	chart := r.returnsChart("The last "+counted(len(r.Returns)-from, "day")+"; a breach has the colour of the furthest quantile that it passed", from)
+	chart := r.returnsChart("The last "+counted(len(r.Returns)-from, r.Row)+"; a breach has the colour of the furthest quantile that it passed", from)
 	var marks []report.Series
 	for k, f := range r.Kere.Days[0] {
 		quantile, _, breaches := r.bands(k, from)

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/kere-go/kere/cmd/internal/cli"
 	"github.com/kere-go/kere/cv/backtest"
@@ -17,19 +18,33 @@ import (
 type riskSummary struct {
 	Column     string        `json:"column"`
 	FromPrices bool          `json:"from_prices"`
+	Kind       returnKind    `json:"kind"`
 	Days       int           `json:"days"`
 	First      string        `json:"first"`
 	Last       string        `json:"last"`
 	Train      int           `json:"train"`
 	Refit      int           `json:"refit"`
+	Cycle      *riskCycle    `json:"cycle,omitempty"`
 	Next       []nextRisk    `json:"next"`
 	Backtest   []methodScore `json:"backtest"`
 	Warnings   []string      `json:"warnings"`
 
 	source, place string // "row " before a label that is no date
+	row           string // "day", or "row" if they are not days
+	overlap       bool
 }
 
-// A nextRisk is a forecast, and the same as positive losses.
+// A riskCycle is what the volatility follows, and its factor at the time of the next row.
+type riskCycle struct {
+	Weekday   bool    `json:"weekday"`
+	TimeOfDay bool    `json:"time_of_day"`
+	Next      string  `json:"next"`
+	Factor    float64 `json:"factor"`
+
+	weekday time.Weekday
+}
+
+// A nextRisk is a forecast, and the same as losses.
 type nextRisk struct {
 	risk.Forecast
 	ValueAtRisk       float64 `json:"value_at_risk"`
@@ -51,21 +66,32 @@ const ownMethod = "kere"
 func (r *riskRun) summarise() *riskSummary {
 	days := len(r.Returns)
 	s := &riskSummary{
-		Column: r.Name, FromPrices: r.fromPrices, Days: days, First: r.label(0), Last: r.label(days - 1), Train: r.Train, Refit: r.refit,
-		Warnings: append(append([]string{}, r.warnings...), r.Warnings...), source: r.source,
+		Column: r.Name, FromPrices: r.kind == logReturns, Kind: r.kind, Days: days, First: r.label(0), Last: r.label(days - 1), Train: r.Train, Refit: r.refit,
+		Warnings: append(append([]string{}, r.warnings...), r.Warnings...), source: r.source, row: r.Row, overlap: r.Span > 0,
 	}
 	if r.Times == nil {
 		s.place = "row "
 	}
+	if c := r.Cycle; c.Weekday || c.TimeOfDay {
+		s.Cycle = &riskCycle{c.Weekday, c.TimeOfDay, r.label(days), c.Factor, c.Next.Weekday()}
+	}
 	for k, f := range r.Kere.Days[days-r.Train] {
-		next := nextRisk{f, -f.Quantile, -f.Shortfall}
-		if f.Probability > 0.5 {
-			next = nextRisk{f, f.Quantile, f.Shortfall}
-		}
-		s.Next = append(s.Next, next)
+		s.Next = append(s.Next, nextRisk{f, s.loss(f.Probability, f.Quantile), s.loss(f.Probability, f.Shortfall)})
 		s.Backtest = append(s.Backtest, s.score(ownMethod, &r.Kere.Scores[k]), s.score("historical", &r.Historical.Scores[k]), s.score("RiskMetrics", &r.RiskMetrics.Scores[k]))
 	}
 	return s
+}
+
+// loss is what the position of a probability loses on a return. A log return of r percent changes
+// the price by e^(r/100) − 1 of itself, so a long position never loses more than all.
+func (s *riskSummary) loss(p, r float64) float64 {
+	if s.Kind == logReturns {
+		r = min(100*math.Expm1(r/100), math.MaxFloat64)
+	}
+	if p > 0.5 {
+		return r
+	}
+	return -r
 }
 
 func (s *riskSummary) score(method string, score *risk.Score) methodScore {
@@ -84,7 +110,7 @@ func (s *riskSummary) score(method string, score *risk.Score) methodScore {
 // chance spells a probability in percent, without the rounding error of 1 − p.
 func chance(p float64) string { return strconv.FormatFloat(100*p, 'g', 10, 64) + "%" }
 
-// amount spells a return in the series' unit.
+// amount spells a loss: as a share of the position, or in the series' unit.
 func (s *riskSummary) amount(v float64) string {
 	if s.FromPrices {
 		return strconv.FormatFloat(v, 'f', max(2, min(2-int(math.Floor(math.Log10(math.Abs(v)+1e-9))), 9)), 64) + "%"
@@ -93,14 +119,30 @@ func (s *riskSummary) amount(v float64) string {
 }
 
 func (s *riskSummary) lead() string {
-	what := "returns in %q, in their own unit"
-	if s.FromPrices {
-		what = "log returns of %q, in percent"
-	}
+	what := map[returnKind]string{
+		logReturns: "log returns of %q, in percent", priceChanges: "changes of %q, in its own unit", givenReturns: "returns in %q, in their own unit",
+	}[s.Kind]
 	return fmt.Sprintf("%s: %s "+what+", from %s%s to %s.", s.source, cli.Count(s.Days), s.Column, s.place, s.First, s.Last)
 }
 
-func (s *riskSummary) nextHeading() string { return "The trading day after " + s.place + s.Last }
+func (s *riskSummary) daily() bool { return s.row == "day" }
+
+func (s *riskSummary) nextHeading() string {
+	if s.daily() {
+		return "The trading day after " + s.place + s.Last
+	}
+	return "The row after " + s.Last
+}
+
+func (c *riskCycle) inWords(row string) string {
+	follows := "the time of day and the weekday"
+	if !c.Weekday {
+		follows = "the time of day"
+	} else if !c.TimeOfDay {
+		follows = "the weekday"
+	}
+	return fmt.Sprintf("Volatility follows %s. This forecast is for %s %s, at %.2f times that of the average %s.", follows, c.weekday, c.Next, c.Factor, row)
+}
 
 // nextInWords explains the outermost forecast of each tail; the table has them all.
 func (s *riskSummary) nextInWords() (sentences []string) {
@@ -110,10 +152,20 @@ func (s *riskSummary) nextInWords() (sentences []string) {
 	} else if last.Probability > 0.5 {
 		outermost = append(outermost, last)
 	}
+	if s.Cycle != nil {
+		sentences = append(sentences, s.Cycle.inWords(s.row))
+	}
 	for _, f := range outermost {
+		passing, onAverage := "losing more than "+s.amount(f.ValueAtRisk), "loses "+s.amount(f.ExpectedShortfall)
+		if f.ValueAtRisk < 0 {
+			passing = "gaining less than " + s.amount(-f.ValueAtRisk)
+		}
+		if f.ExpectedShortfall < 0 {
+			onAverage = "gains " + s.amount(-f.ExpectedShortfall)
+		}
 		sentences = append(sentences,
-			fmt.Sprintf("A %s position has a %s chance of losing more than %s: its value at risk.", position(f.Probability), chance(breachRate(f.Probability)), s.amount(f.ValueAtRisk)),
-			fmt.Sprintf("On such a day it loses %s on average: its expected shortfall.", s.amount(f.ExpectedShortfall)))
+			fmt.Sprintf("A %s position has a %s chance of %s: its value at risk.", position(f.Probability), chance(breachRate(f.Probability)), passing),
+			fmt.Sprintf("On such a %s it %s on average: its expected shortfall.", s.row, onAverage))
 	}
 	return sentences
 }
@@ -136,9 +188,9 @@ func (s *riskSummary) nextTable() [][]string {
 func (s *riskSummary) backtestLead() string {
 	refits := "never refitted"
 	if s.Refit > 0 {
-		refits = "refitted every " + counted(s.Refit, "day")
+		refits = "refitted every " + counted(s.Refit, s.row)
 	}
-	return fmt.Sprintf("Backtest of the last %s, each forecast from the days before it; %s.", counted(s.Days-s.Train, "day"), refits)
+	return fmt.Sprintf("Backtest of the last %s, each forecast from the %ss before it; %s.", counted(s.Days-s.Train, s.row), s.row, refits)
 }
 
 // brief is a verdict's p-value, and a word on why it rejects.
@@ -150,7 +202,7 @@ func (v verdict) brief(why string) string {
 }
 
 func (s *riskSummary) tables() []captionedTable {
-	breaches := [][]string{{"quantile", "method", "breaches", "expected", "Kupiec", "Christoffersen", "last " + counted(s.Backtest[0].Light.Rows, "day")}}
+	breaches := [][]string{{"quantile", "method", "breaches", "expected", "Kupiec", "Christoffersen", "last " + counted(s.Backtest[0].Light.Rows, s.row)}}
 	losses := [][]string{{"quantile", "method", "pinball", "FZ0", "statistic", "p", "verdict"}}
 	for _, m := range s.Backtest {
 		quantile, fz0, against := "", "-", []string{"", "", ""}
@@ -169,9 +221,24 @@ func (s *riskSummary) tables() []captionedTable {
 		losses = append(losses, append([]string{quantile, m.Method, strings.TrimSuffix(fmt.Sprintf("%#.4g", m.Pinball), "."), fz0}, against...))
 	}
 	return []captionedTable{
-		{"Breaches, the p-values of their rate and independence, and the Basel traffic light", breaches},
+		{"Breaches, the p-values of their rate and independence, and " + s.lightName(), breaches},
 		{"Mean losses (lower is better), and the Diebold-Mariano test of kere's pinball loss", losses},
 	}
+}
+
+// basel reports whether a score's traffic light is the Basel Committee's, which is for days at 99%.
+func (s *riskSummary) basel(m methodScore) bool {
+	return s.daily() && chance(breachRate(m.Probability)) == "1%"
+}
+
+func (s *riskSummary) lightName() string {
+	switch {
+	case !slices.ContainsFunc(s.Backtest, s.basel):
+		return "a traffic light"
+	case slices.ContainsFunc(s.Backtest, func(m methodScore) bool { return !s.basel(m) }):
+		return "a traffic light (Basel's for the 1% tail)"
+	}
+	return "the Basel traffic light"
 }
 
 // conclusions say who won, and how to read the verdicts.
@@ -194,11 +261,13 @@ func (s *riskSummary) conclusions() (sentences []string) {
 	if sentences == nil {
 		sentences = []string{"No baseline has a lower pinball loss than kere."}
 	}
-	sentences = append(sentences, "Verdicts are at the 5% level.")
-	if slices.ContainsFunc(s.Backtest, func(m methodScore) bool { return m.Light.Zone == backtest.Yellow }) {
-		sentences[len(sentences)-1] += " A yellow light is no rejection: a true 1% forecast gets one in 11% of years."
+	verdicts := "Verdicts are at the 5% level."
+	if s.overlap {
+		verdicts = "The returns overlap, so none of these verdicts holds."
+	} else if slices.ContainsFunc(s.Backtest, func(m methodScore) bool { return m.Light.Zone == backtest.Yellow }) {
+		verdicts += " A yellow light is no rejection: a true forecast gets one now and then."
 	}
-	return sentences
+	return append(sentences, verdicts)
 }
 
 func (s *riskSummary) print(w io.Writer) {

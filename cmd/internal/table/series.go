@@ -18,18 +18,23 @@ import (
 type SeriesRequest struct {
 	Column        string // "" to find it
 	Returns       bool   // it holds returns, and not prices
+	Changes       bool   // take the differences of its prices, which may then have any sign
 	RefuseMissing bool
 }
 
 // A Series is a column of returns, the oldest first.
 type Series struct {
 	Name    string
-	Returns []float64 // of prices, log returns in percent
+	Returns []float64 // of prices, log returns in percent or differences
 	// Times are those of the returns, on the file's own clock; nil if it has no dates.
 	Times []time.Time
 	Rows  []int // the place of each among the table's rows, from 1
 	// Intraday is set if the dates repeat, and the times of day tell the rows apart.
 	Intraday bool
+	// Row is the word for a row: "day", unless the dates show that it is none.
+	Row string
+	// Span is the number of rows that each return seems to cover, if they overlap; otherwise 0.
+	Span int
 	// FirstLine and LastLine are where the table's rows begin and end.
 	FirstLine, LastLine int
 }
@@ -47,38 +52,51 @@ func (r *Reader) Series(ctx context.Context, q SeriesRequest) (*Series, error) {
 	if err != nil {
 		return nil, err
 	}
-	dates := findDates(b.columns)
-	c, err := r.findSeries(b.columns, dates, q)
+	dates, clock := findTimes(b.columns)
+	c, err := r.findSeries(b.columns, []*column{dates, clock}, q)
 	if err != nil {
 		return nil, err
 	}
-	quotes, err := r.quotes(c, b.lines, q)
+	quotes, firstMissing, err := r.quotes(c, b.lines, q)
 	if err != nil {
 		return nil, err
 	}
-	s := &Series{Name: c.name, FirstLine: b.lines[0], LastLine: b.lines[len(b.lines)-1]}
+	s := &Series{Name: c.name, Row: "day", FirstLine: b.lines[0], LastLine: b.lines[len(b.lines)-1]}
 	if dates == nil {
 		r.note("there is no column of dates, so the rows are taken as they stand, the oldest first")
-	} else if s.Intraday, err = r.sortByDate(quotes, dates, b.lines); err != nil {
+	} else if err := r.sortByDate(s, quotes, dates, clock, b.lines); err != nil {
 		return nil, err
 	}
-	for i, day := range quotes {
-		if !q.Returns && i == 0 {
-			continue
-		}
-		if !q.Returns {
-			day.value = 100 * (math.Log(day.value) - math.Log(quotes[i-1].value))
-		}
-		if s.Returns, s.Rows = append(s.Returns, day.value), append(s.Rows, day.row); dates != nil {
-			s.Times = append(s.Times, day.local)
-		}
+	if firstMissing > 0 {
+		r.note("passed over %s without a value in %q, the first on line %d", plural(len(b.lines)-len(quotes), s.Row), c.name, firstMissing)
 	}
-	if !q.Returns {
+	values := valuesOf(quotes)
+	switch {
+	case q.Returns:
+		s.Returns = values
+	case q.Changes:
+		s.Returns = differences(values)
+	default:
+		for i := 1; i < len(values); i++ {
+			s.Returns = append(s.Returns, 100*(math.Log(values[i])-math.Log(values[i-1])))
+		}
 		r.noteJumps(c, quotes, s.Returns)
-	} else if len(s.Returns) > 1 && slices.Min(s.Returns) > 0 {
-		r.note("column %q is always above zero, like prices; if it holds prices, leave out --returns", c.name)
 	}
+	for _, day := range quotes[len(quotes)-len(s.Returns):] {
+		s.Rows = append(s.Rows, day.row)
+		if dates != nil {
+			s.Times = append(s.Times, day.zoned())
+		}
+	}
+	s.Span = r.noteMemory(c.name, values, s.Returns, q)
 	return s, nil
+}
+
+func valuesOf(quotes []quote) (values []float64) {
+	for _, q := range quotes {
+		values = append(values, q.value)
+	}
+	return values
 }
 
 // readColumns keeps every column, since only their cells show which one holds the dates.
@@ -128,7 +146,7 @@ func hasPart(name string, parts []string) bool {
 }
 
 // findSeries goes by the request, by the names, or by there being one column of numbers.
-func (r *Reader) findSeries(columns []*column, dates *column, q SeriesRequest) (*column, error) {
+func (r *Reader) findSeries(columns []*column, times []*column, q SeriesRequest) (*column, error) {
 	if q.Column != "" {
 		j, err := r.Find(q.Column)
 		if err != nil {
@@ -138,7 +156,7 @@ func (r *Reader) findSeries(columns []*column, dates *column, q SeriesRequest) (
 	}
 	choices := slices.DeleteFunc(slices.Clone(columns), func(c *column) bool {
 		numbers, _ := c.census()
-		return c == dates || c.name == "" || numbers == 0
+		return slices.Contains(times, c) || c.name == "" || numbers == 0
 	})
 	wanted, what := priceNames, "prices"
 	if q.Returns {
@@ -164,32 +182,32 @@ func (r *Reader) findSeries(columns []*column, dates *column, q SeriesRequest) (
 	return choices[0], nil
 }
 
-// quotes returns the rows that have a value.
-func (r *Reader) quotes(c *column, lines []int, q SeriesRequest) (quotes []quote, err error) {
+// quotes returns the rows that have a value, and the line of the first that has none, or 0.
+func (r *Reader) quotes(c *column, lines []int, q SeriesRequest) (quotes []quote, firstMissing int, err error) {
 	values, err := r.numbers(c, feature.Number, lines)
 	if err != nil {
-		return nil, err
+		return nil, 0, err
 	}
 	const largest = 1e100 // as for a target
-	firstMissing := 0
 	for row, v := range values {
 		switch {
 		case math.IsNaN(v) && q.RefuseMissing:
-			return nil, c.errorAt(lines[row], "the value is missing, and --missing is error")
+			return nil, 0, c.errorAt(lines[row], "the value is missing, and --missing is error")
 		case math.IsNaN(v):
 			firstMissing = cmp.Or(firstMissing, lines[row])
-		case v <= 0 && !q.Returns:
-			return nil, c.errorAt(lines[row], "the price %v is not above zero, so it has no log return; mend it, or give --returns if the column holds returns or profits", v)
+		case v <= 0 && !q.Returns && !q.Changes:
+			advice := "mend it, or give --changes to take differences in the prices' own unit"
+			if !memoryOf(slices.DeleteFunc(slices.Clone(values), math.IsNaN)).likeLevels() {
+				advice += ", or --returns if the column holds returns or profits"
+			}
+			return nil, 0, c.errorAt(lines[row], "the price %v is not above zero, so it has no log return; %s", v, advice)
 		case math.Abs(v) > largest:
-			return nil, c.errorAt(lines[row], "%v is too large; the limit is %v", v, largest)
+			return nil, 0, c.errorAt(lines[row], "%v is too large; the limit is %v", v, largest)
 		default:
 			quotes = append(quotes, quote{value: v, row: row + 1, line: lines[row]})
 		}
 	}
-	if firstMissing > 0 {
-		r.note("passed over %s without a value in %q, the first on line %d", plural(len(values)-len(quotes), "day"), c.name, firstMissing)
-	}
-	return quotes, nil
+	return quotes, firstMissing, nil
 }
 
 // noteJumps warns of prices that look like a split, or a typo. They may be true, so they stay.

@@ -1,7 +1,9 @@
 package table
 
 import (
+	"fmt"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -95,5 +97,89 @@ func TestASeriesTellsOfTrouble(t *testing.T) {
 	}
 	if _, notes, _ := readSeries(t, "Close"+calm("50")+calm("39"), SeriesRequest{}); strings.Contains(notes, "split") {
 		t.Errorf("a crash of 22%% gives %q", notes)
+	}
+}
+
+func TestADateAndATimeOfDayAreReadAsOne(t *testing.T) {
+	for name, c := range map[string]struct{ header, row, clocks string }{
+		"Stooq":          {"<DATE>,<TIME>,<CLOSE>", "20240131,%s,%d", "093000|100000|103000"},
+		"the time first": {"Time,Date,Value", "%s,2024-01-31,%d", "93000|100000|103000"},
+		"no seconds":     {"Date,Time,Value", "2024-01-31,%s,%d", "930|1000|1030"},
+		"milliseconds":   {"Date,Time,Value", "2024-01-31,%s,%d", "93000000|100000000|103000000"},
+		"colons":         {"Date,Bar,Close", "2024.01.31,%s,%d", "9:30|10:00|10:30:00"},
+		"twelve hours":   {"Date,Time,Close", "01/31/2024,%s,%d", "9:30 AM|10:00 AM|10:30 am"},
+		"hours":          {"Date,Hour,Price", "2024-01-31,%s,%d", "9.5|10|10.5"},
+		"a spreadsheet":  {"Date,Time,Close", "45322,%s,%d", "0.3958333|0.4166667|0.4375"},
+		"the whole time": {"Date,Timestamp,Close", "2024-01-31,%s,%d", "1706693400|1706695200|1706697000"},
+	} {
+		text, clocks := c.header, strings.Split(c.clocks, "|")
+		for _, i := range []int{2, 0, 1} {
+			text += "|" + fmt.Sprintf(c.row, clocks[i], 5+i*i)
+		}
+		s, _, err := readSeries(t, text, SeriesRequest{Changes: true})
+		if err != nil || !slices.Equal(s.Returns, []float64{1, 3}) || s.Row != "row" || s.Times[0].Format(time.DateTime) != "2024-01-31 10:00:00" || s.Times[1].Sub(s.Times[0]) != 30*time.Minute {
+			t.Errorf("%s: %+v, %v", name, s, err)
+		}
+	}
+	for last, want := range map[string]string{
+		"10:00": "the time 2024-01-31 10:00:00 is repeated from line 3", "noon": `line 4, column "Time": "noon" is not a time of day`, "": "no time of day",
+	} {
+		if _, _, err := readSeries(t, "Date,Time,Close|2024-01-31,9:30,5|2024-01-31,10:00,6|2024-01-31,"+last+",7", SeriesRequest{}); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestTimesStayInOrderWhenTheClocksGoBack(t *testing.T) {
+	s, _, err := readSeries(t, "Time,Close|2024-10-27 02:00+02:00,5|2024-10-27 02:30+02:00,6|2024-10-27 02:00+01:00,7", SeriesRequest{})
+	if err != nil || s.Times[1].Sub(s.Times[0]) != 30*time.Minute || s.Times[1].Format("15:04") != "02:00" {
+		t.Errorf("%+v, %v", s, err)
+	}
+}
+
+func TestValuesThatFollowEachOtherAreToldApart(t *testing.T) {
+	// Each value sums the last shocks, with heavy tails, and keeps a share of the value before.
+	series := func(seed uint64, span int, keep float64) string {
+		rng, text, shocks, v := rand.New(rand.NewPCG(seed, 1)), "x", make([]float64, span), 0.0
+		for i := range 900 {
+			shocks[i%span], v = rng.NormFloat64()*math.Exp(rng.NormFloat64()/2), keep*v
+			for _, shock := range shocks {
+				v += shock
+			}
+			text += fmt.Sprint("|", v)
+		}
+		return text + "|-1"
+	}
+	returns, changes := SeriesRequest{Returns: true}, SeriesRequest{Changes: true}
+	for _, c := range []struct {
+		span    int
+		keep    float64
+		request SeriesRequest
+		want    string // the end of the last note, or of the error
+	}{
+		{1, 0, returns, "the oldest first"},
+		{1, 0.2, returns, "the oldest first"},
+		{1, 1, changes, "the oldest first"},
+		{1, 0.8, changes, "the oldest first"},
+		{2, 0, returns, "keep one row in 2"},
+		{10, 0, returns, "keep one row in 10"},
+		{60, 0, returns, "keep one row in 60"},
+		{5, 1, changes, "keep one row in 5"},
+		{1, 0.5, returns, "the tests reject too often"},
+		{1, 0.9, returns, "give --changes in place of --returns"},
+		{1, 1, returns, "give --changes in place of --returns"},
+		{1, 0, changes, "give --returns in place of --changes"},
+		{1, 0.9, SeriesRequest{}, "--changes to take differences in the prices' own unit"},
+		{10, 0, SeriesRequest{}, "--returns if the column holds returns or profits"},
+	} {
+		for seed := range uint64(5) {
+			_, got, err := readSeries(t, series(seed, c.span, c.keep), c.request)
+			if err != nil {
+				got = err.Error()
+			}
+			if !strings.HasSuffix(got, c.want) {
+				t.Errorf("%+v, seed %d: got %q", c, seed, got)
+			}
+		}
 	}
 }

@@ -19,6 +19,15 @@ func momentOf(days float64) moment {
 	return moment{days, time.UnixMilli(int64(math.Round(days * 86400e3))).UTC()}
 }
 
+// zoned returns the true instant, on the file's clock.
+func (m moment) zoned() time.Time {
+	instant := momentOf(m.order).local
+	if offset := m.local.Sub(instant).Round(time.Second); offset != 0 {
+		return instant.In(time.FixedZone("", int(offset.Seconds())))
+	}
+	return instant
+}
+
 // dateNames are parts of the names of a column of dates.
 var dateNames = []string{"^date", "date$", "^datum$", "^timestamp$", "^time$", "^unix"}
 
@@ -105,16 +114,35 @@ func zoneOffset(cell string, utc float64, order string) float64 {
 	return 0
 }
 
-// sortByDate gives the quotes their dates, and puts the oldest first.
-func (r *Reader) sortByDate(quotes []quote, c *column, lines []int) (intraday bool, err error) {
-	moments, err := r.moments(c, lines)
+// dateQuotes gives the quotes their moments. clock may be nil.
+func (r *Reader) dateQuotes(quotes []quote, dates, clock *column, lines []int) error {
+	moments, err := r.moments(dates, lines)
 	if err != nil {
-		return false, err
+		return err
 	}
-	for i := range quotes {
-		if quotes[i].moment = moments[quotes[i].row-1]; math.IsNaN(quotes[i].order) {
-			return false, c.errorAt(quotes[i].line, "the row has a value, but no date")
+	seconds := make([]float64, len(lines))
+	if clock != nil {
+		seconds = clock.clocks()
+	}
+	for i, q := range quotes {
+		row := q.row - 1
+		switch {
+		case math.IsNaN(moments[row].order):
+			return dates.errorAt(q.line, "the row has a value, but no date")
+		case math.IsNaN(seconds[row]) && clock.shapes[row] == missing:
+			return clock.errorAt(q.line, "the row has a value, but no time of day")
+		case math.IsNaN(seconds[row]):
+			return clock.errorAt(q.line, "%q is not a time of day", clip(clock.spelling(row), 40))
 		}
+		quotes[i].moment = moment{moments[row].order + seconds[row]/86400, moments[row].local.Add(time.Duration(math.Round(1e3*seconds[row])) * time.Millisecond)}
+	}
+	return nil
+}
+
+// sortByDate gives the quotes their dates, puts the oldest first, and tells s what a row is.
+func (r *Reader) sortByDate(s *Series, quotes []quote, dates, clock *column, lines []int) error {
+	if err := r.dateQuotes(quotes, dates, clock, lines); err != nil {
+		return err
 	}
 	slices.SortStableFunc(quotes, func(a, b quote) int { return cmp.Compare(a.order, b.order) })
 	sameDate := func(i int) bool {
@@ -127,32 +155,38 @@ func (r *Reader) sortByDate(quotes []quote, c *column, lines []int) (intraday bo
 			repeats++
 		}
 	}
-	intraday = 3*repeats > len(quotes) // a daily file may repeat a day by mistake, but not one in three
+	s.Intraday = 3*repeats > len(quotes) // a daily file may repeat a day by mistake, but not one in three
 	for i := 1; i < len(quotes); i++ {
-		if steps[i-1] == 0 || !intraday && sameDate(i) {
-			return false, c.errorAt(max(quotes[i].line, quotes[i-1].line), "the date %s is repeated from line %d; keep one row a date, of one asset",
-				quotes[i].local.Format(time.DateOnly), min(quotes[i].line, quotes[i-1].line))
+		if steps[i-1] == 0 || !s.Intraday && sameDate(i) {
+			what, when := "date", quotes[i].local.Format(time.DateOnly)
+			if clock != nil || !quotes[i].local.Equal(quotes[i].local.Truncate(24*time.Hour)) && s.Intraday {
+				what, when = "time", quotes[i].local.Format(time.DateTime)
+			}
+			return dates.errorAt(max(quotes[i].line, quotes[i-1].line), "the %s %s is repeated from line %d; keep one row a %[1]s, of one asset",
+				what, when, min(quotes[i].line, quotes[i-1].line))
 		}
 	}
 	if len(steps) > 0 {
-		r.noteSpacing(quotes, steps, intraday)
+		r.noteSpacing(s, quotes, steps)
 	}
-	return intraday, nil
+	return nil
 }
 
 // noteSpacing warns of rows that are not days, and of the longest hole. steps are in days.
-func (r *Reader) noteSpacing(quotes []quote, steps []float64, intraday bool) {
+func (r *Reader) noteSpacing(s *Series, quotes []quote, steps []float64) {
 	const (
 		longWeekend = 4
 		longHoliday = 14 // longer than the holidays of any exchange
 	)
 	usual, longest := slices.Sorted(slices.Values(steps))[len(steps)/2], slices.Max(steps)
-	if intraday {
-		r.note("there are several rows a day; each counts as a day, and the forecast is of one row ahead")
+	if s.Intraday {
+		s.Row = "row"
+		r.note("there are several rows a day, so the forecast is of one row ahead, not of a whole day")
 	} else if usual > longWeekend {
-		r.note("the rows are about %.0f days apart; each counts as a day, and the forecast is of one row ahead", usual)
+		s.Row = "row"
+		r.note("the rows are about %.0f days apart, so the forecast is of one row ahead, not of a day", usual)
 	}
 	if after := quotes[slices.Index(steps, longest)+1]; longest > max(longHoliday, 3*usual) {
-		r.note("line %d comes %.0f days after the date before it, and counts as one day's move", after.line, longest)
+		r.note("line %d comes %.0f days after the date before it, and counts as one %s's move", after.line, longest, s.Row)
 	}
 }
