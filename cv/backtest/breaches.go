@@ -19,6 +19,7 @@ const (
 // that its tests take is the chance of a breach: p, or 1 − p for an upper quantile.
 type Breaches struct {
 	rows, count int
+	ties        int // not among the rows
 	pairs       pairs
 	recent      [lightRows]bool // by row number, modulo the length
 }
@@ -42,8 +43,22 @@ func (b *Breaches) Add(breach bool) {
 	b.rows, b.count = b.rows+1, b.count+index(breach)
 }
 
+// AddTie takes a row that equals its forecast, as at a pile of zeros. A true quantile has at
+// most its rate of rows beyond it, and at least that rate with the ties. So the tests of the
+// rate count as many ties for breaches as come nearest to it. The others pass over ties.
+func (b *Breaches) AddTie() { b.ties++ }
+
 // Count returns the number of breaches.
 func (b *Breaches) Count() int { return b.count }
+
+// Ties returns the number of rows that equalled their forecast.
+func (b *Breaches) Ties() int { return b.ties }
+
+// withTies returns the number of all rows, and of breaches as the tests of a rate count them.
+func (b *Breaches) withTies(rate float64) (rows, count int) {
+	rows = b.rows + b.ties
+	return rows, min(max(int(math.Round(float64(rows)*rate)), b.count), b.count+b.ties)
+}
 
 // logLikelihood is that of so many misses and hits, at a rate of hits.
 func logLikelihood(misses, hits, rate float64) (sum float64) {
@@ -77,9 +92,9 @@ const badRate = "the rate is not strictly between 0 and 1"
 func isRate(rate float64) bool { return rate > 0 && rate < 1 }
 
 // expected returns the mean number of the rarer kind of row, and of adjacent pairs of them.
-func (b *Breaches) expected(rate float64) (rows, pairs float64) {
+func expected(all int, rate float64) (rows, pairs float64) {
 	rare := min(rate, 1-rate)
-	return float64(b.rows) * rare, float64(b.rows) * rare * rare
+	return float64(all) * rare, float64(all) * rare * rare
 }
 
 // Kupiec tests that breaches come at the given rate, by a likelihood ratio.
@@ -87,13 +102,14 @@ func (b *Breaches) Kupiec(rate float64) Result {
 	if !isRate(rate) {
 		return withheld(0, badRate)
 	}
-	statistic := coverageRatio(b.rows, b.count, rate)
-	if expected, _ := b.expected(rate); expected >= manyBreaches {
+	rows, breaches := b.withTies(rate)
+	statistic := coverageRatio(rows, breaches, rate)
+	if rare, _ := expected(rows, rate); rare >= manyBreaches {
 		return Result{Statistic: statistic, P: normalP(math.Sqrt(statistic))}
 	}
 	tail := exactTail{from: statistic}
-	for count, chance := range counts(b.rows, rate) {
-		tail.add(coverageRatio(b.rows, count, rate), chance)
+	for count, chance := range counts(rows, rate) {
+		tail.add(coverageRatio(rows, count, rate), chance)
 	}
 	return Result{Statistic: statistic, P: tail.p()}
 }
@@ -101,12 +117,12 @@ func (b *Breaches) Kupiec(rate float64) Result {
 // Independence is Christoffersen's test that a breach says nothing about the next row.
 func (b *Breaches) Independence() Result {
 	statistic := b.pairs.independenceRatio()
-	_, expected := b.expected(float64(b.count) / float64(max(b.rows, 1)))
-	if expected >= manyPairs {
+	_, adjacent := expected(b.rows, float64(b.count)/float64(max(b.rows, 1)))
+	if adjacent >= manyPairs {
 		return Result{Statistic: statistic, P: normalP(math.Sqrt(statistic))}
 	}
 	evidence := func(n pairs) float64 {
-		if expected < pairsToShowSpacing && !n.clustered() {
+		if adjacent < pairsToShowSpacing && !n.clustered() {
 			return 0
 		}
 		return n.independenceRatio()
@@ -126,14 +142,15 @@ func (b *Breaches) ConditionalCoverage(rate float64) Result {
 	if !isRate(rate) {
 		return withheld(0, badRate)
 	}
-	statistic := coverageRatio(b.rows, b.count, rate) + b.pairs.independenceRatio()
-	if _, expected := b.expected(rate); expected >= manyPairs {
+	rows, breaches := b.withTies(rate)
+	statistic := coverageRatio(rows, breaches, rate) + b.pairs.independenceRatio()
+	if _, adjacent := expected(rows, rate); adjacent >= manyPairs {
 		return Result{Statistic: statistic, P: math.Exp(-statistic / 2)}
 	}
 	tail := exactTail{from: statistic}
-	for count, chance := range counts(b.rows, rate) {
-		coverage := coverageRatio(b.rows, count, rate)
-		for n, share := range arrangements(b.rows, count) {
+	for count, chance := range counts(rows, rate) {
+		coverage := coverageRatio(rows, count, rate)
+		for n, share := range arrangements(rows, count) {
 			tail.add(coverage+n.independenceRatio(), chance*share)
 		}
 	}
