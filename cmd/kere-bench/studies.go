@@ -6,8 +6,8 @@ import (
 	"os"
 
 	"github.com/kere-go/kere/bench"
+	"github.com/kere-go/kere/cmd/dataset"
 	"github.com/kere-go/kere/cmd/internal/cli"
-	"github.com/kere-go/kere/cmd/internal/table"
 )
 
 type study func(context.Context, bench.Options) ([]bench.Row, error)
@@ -52,24 +52,20 @@ var pcCommand = cli.Command{
 	},
 }
 
-func readPrices(env cli.Env, file string) (data *table.Training, err error) {
+func readPrices(env cli.Env, file string) (*dataset.Table, error) {
 	f, err := os.Open(file)
 	if err != nil {
 		return nil, err
 	}
 	defer f.Close()
-	r, err := table.Open(f, table.Format{})
-	if err == nil {
-		data, err = r.Train(env.Ctx, table.Request{
-			Target: "price", Log: []string{"price", "speed", "hd", "ram", "screen", "ads"},
-			Features: []string{"speed", "hd", "ram", "screen", "cd", "multi", "premium", "ads", "trend"},
-		})
-		env.Warn(r.Notes...)
-	}
-	if err != nil {
+	data, err := dataset.Read(env.Ctx, f, dataset.Options{
+		Target: "price", Log: []string{"price", "speed", "hd", "ram", "screen", "ads"},
+		Features: []string{"speed", "hd", "ram", "screen", "cd", "multi", "premium", "ads", "trend"},
+	})
+	if env.Warn(data.Warnings...); err != nil {
 		return nil, fmt.Errorf("%s: %w", file, err)
 	}
-	return data, nil
+	return &data, nil
 }
 
 type studyFlags struct {

@@ -11,9 +11,9 @@ import (
 	"slices"
 
 	"github.com/kere-go/kere/bench"
+	"github.com/kere-go/kere/cmd/dataset"
 	"github.com/kere-go/kere/cmd/internal/cli"
 	"github.com/kere-go/kere/cmd/internal/report"
-	"github.com/kere-go/kere/cmd/internal/table"
 	"github.com/kere-go/kere/linalg"
 )
 
@@ -22,7 +22,7 @@ var demoCommand = cli.Command{
 	Summary: "run the paper's Simulation I end to end, with no input",
 	Example: "kere demo --out kere-demo",
 	Define: func(f *cli.Flags) func(cli.Env, []string) error {
-		t, dir := &training{flags: f, request: table.Request{Target: "y"}}, "kere-demo"
+		t, dir := &training{flags: f, request: dataset.Options{Target: "y"}}, "kere-demo"
 		t.options.Levels = []float64{0.05, 0.2, 0.5, 0.8, 0.95}
 		f.String(&dir, "out DIR", "the folder for the data, the model and the report (default kere-demo)")
 		f.Seed(&t.options.Seed)
@@ -43,7 +43,7 @@ func (t *training) demo(env cli.Env, dir string) error {
 			return err
 		}
 	}
-	return t.run(env, file("train.csv"), []string{file("model.json"), file("report.html")}, func(env cli.Env, data *table.Training) error {
+	return t.run(env, file("train.csv"), []string{file("model.json"), file("report.html")}, func(env cli.Env, data *dataset.Table) error {
 		f, err := t.fit(env, data)
 		if err != nil {
 			return err

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -9,16 +10,24 @@ import (
 
 	"github.com/kere-go/kere/cmd/internal/report"
 	"github.com/kere-go/kere/cmd/internal/table"
+	"github.com/kere-go/kere/cv/backtest"
+	"github.com/kere-go/kere/cv/score"
 	"github.com/kere-go/kere/linalg"
 )
 
 // A trace keeps what a report draws of a table of any length, in bounded memory: for each
 // run of stride rows, the first row and the worst breach.
 type trace struct {
-	curves []*curveScore // the quantiles, or else the outermost expectiles
+	curves []tracedCurve // the quantiles, or else the outermost expectiles
 	runs   []run
 	stride int
 	rows   int
+}
+
+type tracedCurve struct {
+	output string
+	column int
+	p      float64 // its probability or level, which tells its outer side
 }
 
 type run struct {
@@ -31,10 +40,12 @@ type breach struct{ row, y, depth float64 }
 
 const mostRuns = 2000
 
-func newTrace(s *scorecard) *trace {
-	t := &trace{curves: s.Quantiles, stride: 1}
-	if len(t.curves) == 0 {
-		t.curves = slices.Compact([]*curveScore{s.Levels[0], s.Levels[len(s.Levels)-1]})
+func newTrace(curves []score.Curve, outputs []string) *trace {
+	t, last := &trace{stride: 1}, len(curves)-1
+	for k, c := range curves {
+		if c.Probability > 0 || curves[last].Probability == 0 && (k == 0 || k == last) {
+			t.curves = append(t.curves, tracedCurve{c.Output, slices.Index(outputs, c.Output), cmp.Or(c.Probability, c.Level)})
+		}
 	}
 	return t
 }
@@ -53,7 +64,7 @@ func (t *trace) add(batch *table.Batch, predictions linalg.Matrix) {
 		t.rows++
 		worst := t.runs[len(t.runs)-1].worst
 		for k, c := range t.curves {
-			if depth := math.Abs(y - predictions.At(i, c.column)); c.beyond(y, predictions.At(i, c.column)) && depth > worst[k].depth {
+			if depth := math.Abs(y - predictions.At(i, c.column)); backtest.Breached(c.p, y, predictions.At(i, c.column)) && depth > worst[k].depth {
 				worst[k] = breach{float64(t.rows), y, depth}
 			}
 		}
@@ -89,20 +100,46 @@ func (t *trace) section(target string) report.Section {
 			}
 		}
 		section.Charts = append(section.Charts, report.Chart{
-			Title: c.Output, X: report.Axis{Label: "row"}, Y: report.Axis{Label: target}, Series: []report.Series{dots, line, marks}, Large: true,
+			Title: c.output, X: report.Axis{Label: "row"}, Y: report.Axis{Label: target}, Series: []report.Series{dots, line, marks}, Large: true,
 		})
 	}
 	return section
 }
 
-func evalReport(ctx context.Context, m *namedModel, source string, score *scorecard, t *trace) (report.Page, error) {
+// bandSection draws each band's coverage against the share that it states.
+func (v *evaluation) bandSection() report.Section {
+	section := report.Section{Heading: "Stated against observed coverage", Text: "A band should hold its stated share of the rows. Below the diagonal it is too narrow, and above it too wide."}
+	chart := coverageChart("Rows inside each band")
+	chart.Series = append(chart.Series, bandSeries("the bands above", report.Marks, report.Ramp(1, 2), v.Bands))
+	section.Charts = append(section.Charts, chart)
+	return section
+}
+
+func coverageChart(title string) report.Chart {
+	exact := report.Series{Style: report.Dashed, Colour: report.Grey, X: []float64{0, 100}, Y: []float64{0, 100}}
+	return report.Chart{Title: title, X: report.Axis{Label: "stated, %"}, Y: report.Axis{Label: "observed, %"}, Series: []report.Series{exact}}
+}
+
+func bandSeries(name string, style report.Style, colour report.Colour, bands []score.Band) report.Series {
+	series := report.Series{Name: name, Style: style, Colour: colour}
+	for _, b := range bands {
+		series.Add(100*b.Stated, 100*b.Coverage)
+	}
+	return series
+}
+
+func (v *evaluation) report(ctx context.Context, source string) (report.Page, error) {
+	m, t := v.models[0], v.trace
 	s := summarise(m.spec)
 	page := report.Page{
-		Title: "Backtest of " + s.targetLabel(), Warnings: score.Warnings,
-		Lead: fmt.Sprintf("%s on %s. %s The model: %s", m.file, source, score.lead(), strings.Join(s.lead(), " ")),
+		Title: "Backtest of " + s.targetLabel(), Warnings: v.Warnings,
+		Lead: fmt.Sprintf("%s on %s. %s The model: %s", m.file, source, v.lead(), strings.Join(s.lead(), " ")),
 	}
-	for _, table := range score.tables() {
+	for _, table := range v.tables() {
 		page.Sections = append(page.Sections, report.Section{Heading: table.caption, Tables: [][][]string{table.rows}})
+	}
+	if len(v.Bands) > 0 {
+		page.Sections = append(page.Sections, v.bandSection())
 	}
 	x, y := linalg.New(len(t.runs), m.spec.Features), make([]float64, len(t.runs))
 	for i, r := range t.runs {
@@ -110,7 +147,7 @@ func evalReport(ctx context.Context, m *namedModel, source string, score *scorec
 		y[i] = r.y
 	}
 	curves, err := curvesSection(ctx, m.Model, s, x, y)
-	coverage := coverageSection(s, "Coverage", func(k int) float64 { return score.curves()[k].Below })
+	coverage := coverageSection(s, "Coverage", func(k int) float64 { return v.curves()[k].Below })
 	page.Sections = append(page.Sections, t.section(s.targetLabel()), coverage, curves)
 	return page, err
 }

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/kere-go/kere/cmd/dataset"
 	"github.com/kere-go/kere/cmd/internal/cli"
-	"github.com/kere-go/kere/cmd/internal/table"
 	"github.com/kere-go/kere/cv"
 	"github.com/kere-go/kere/kernelmat"
 )
@@ -34,7 +34,7 @@ var fitCommand = cli.Command{
 			if err := t.checkAuto(); err != nil {
 				return err
 			}
-			return t.run(env, args[0], []string{modelFile}, func(env cli.Env, data *table.Training) error {
+			return t.run(env, args[0], []string{modelFile}, func(env cli.Env, data *dataset.Table) error {
 				return t.fitAndSave(env, data, modelFile)
 			})
 		}
@@ -64,11 +64,11 @@ func (t *training) checkAuto() error {
 // A fitted is a model with its data and its history.
 type fitted struct {
 	*cv.Result
-	data    *table.Training
+	data    *dataset.Table
 	summary summary
 }
 
-func (t *training) fit(env cli.Env, data *table.Training) (*fitted, error) {
+func (t *training) fit(env cli.Env, data *dataset.Table) (*fitted, error) {
 	start, o := time.Now(), t.options
 	bar := env.Progress()
 	o.Progress = func(p cv.Progress) { bar.Set(p.Phase, p.Done) }
@@ -88,7 +88,7 @@ func (t *training) fit(env cli.Env, data *table.Training) (*fitted, error) {
 	return &fitted{result, data, s}, nil
 }
 
-func (t *training) fitAndSave(env cli.Env, data *table.Training, modelFile string) error {
+func (t *training) fitAndSave(env cli.Env, data *dataset.Table, modelFile string) error {
 	f, err := t.fit(env, data)
 	if err != nil {
 		return err

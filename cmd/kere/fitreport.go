@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/kere-go/kere/cmd/dataset"
 	"github.com/kere-go/kere/cmd/internal/report"
-	"github.com/kere-go/kere/cmd/internal/table"
 	"github.com/kere-go/kere/cv"
 	"github.com/kere-go/kere/path"
 )
@@ -156,7 +156,7 @@ func (t *training) coefficientSection(ctx context.Context, f *fitted) report.Sec
 	return section
 }
 
-func (t *training) pathReport(ctx context.Context, data *table.Training, p *path.Path) (page report.Page, err error) {
+func (t *training) pathReport(ctx context.Context, data *dataset.Table, p *path.Path) (page report.Page, err error) {
 	length := slices.IndexFunc(append(p.Points[:len(p.Points):len(p.Points)], path.Point{}), func(q path.Point) bool { return q.Level != p.Points[0].Level })
 	var middle []int
 	for i := length / 2; i < len(p.Points); i += length {
@@ -167,7 +167,7 @@ func (t *training) pathReport(ctx context.Context, data *table.Training, p *path
 		return page, err
 	}
 	spec := m.Spec()
-	spec.Encoding = &data.Encoding
+	spec.Encoding = data.Fit.Encoding
 	s := summarise(spec)
 	curves, err := curvesSection(ctx, m, s, data.X, data.Y)
 	if err != nil {

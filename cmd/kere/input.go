@@ -6,9 +6,9 @@ import (
 	"io"
 	"os"
 
+	"github.com/kere-go/kere/cmd/dataset"
 	"github.com/kere-go/kere/cmd/internal/cli"
 	"github.com/kere-go/kere/cmd/internal/table"
-	"github.com/kere-go/kere/kernelmat"
 )
 
 // inputFlags say how to read a table.
@@ -33,10 +33,8 @@ func (in *inputFlags) define(f *cli.Flags) {
 // A source is an open table.
 type source struct {
 	*table.Reader
-	name  string
-	size  int64 // 0 if not known
+	*inputFile
 	bytes *meteredReader
-	close func() error
 }
 
 type meteredReader struct {
@@ -54,23 +52,39 @@ func (m *meteredReader) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func openTable(env cli.Env, name string, in inputFlags) (*source, error) {
-	s, r := &source{name: "standard input", close: func() error { return nil }}, env.In
+// An inputFile is a file or standard input, open to read.
+type inputFile struct {
+	io.Reader
+	name  string
+	size  int64 // 0 if not known
+	close func() error
+}
+
+func openFile(env cli.Env, name string) (*inputFile, error) {
+	in := &inputFile{Reader: env.In, name: "standard input", close: func() error { return nil }}
 	if name != "-" {
 		f, err := os.Open(name)
 		if err != nil {
 			return nil, err
 		}
-		s.name, s.close, r = name, f.Close, f
+		in.Reader, in.name, in.close = f, name, f.Close
 		if info, err := f.Stat(); err == nil && info.Mode().IsRegular() {
-			s.size, in.format.Size = info.Size(), info.Size()
+			in.size = info.Size()
 		}
 	}
-	if s.size == 0 {
-		r = interruptible(env.Ctx, r)
+	if in.size == 0 {
+		in.Reader = interruptible(env.Ctx, in.Reader)
 	}
-	s.bytes = &meteredReader{Reader: r, ctx: env.Ctx}
-	var err error
+	return in, nil
+}
+
+func openTable(env cli.Env, name string, in inputFlags) (*source, error) {
+	file, err := openFile(env, name)
+	if err != nil {
+		return nil, err
+	}
+	s := &source{inputFile: file, bytes: &meteredReader{Reader: file.Reader, ctx: env.Ctx}}
+	in.format.Size = file.size
 	if s.Reader, err = table.Open(s.bytes, in.format); err != nil {
 		s.close()
 		return nil, s.blame(err)
@@ -89,7 +103,7 @@ func interruptible(ctx context.Context, r io.Reader) io.Reader {
 	return out
 }
 
-func (s *source) blame(err error) error { return fmt.Errorf("%s: %w", s.name, err) }
+func (in *inputFile) blame(err error) error { return fmt.Errorf("%s: %w", in.name, err) }
 
 // done returns the share of the file read, or −1.
 func (s *source) done() float64 {
@@ -99,34 +113,24 @@ func (s *source) done() float64 {
 	return float64(s.bytes.count) / float64(s.size)
 }
 
-// followsTrend reports whether a kernel's fits go on rising or falling beyond the data.
-func followsTrend(kind kernelmat.Kind) bool {
-	return kind == kernelmat.Linear || kind == kernelmat.Poly
-}
-
-func (t *training) read(env cli.Env, file string) (*table.Training, error) {
+func (t *training) read(env cli.Env, name string) (*dataset.Table, error) {
 	if t.input.missing == "fill" && !t.flags.Given("model") { // it is the model that fills
 		return nil, cli.Usagef("--missing fill is for fit; a path takes skip or error")
 	}
-	t.input.format.Expected = []string{t.request.Target}
-	s, err := openTable(env, file, t.input)
+	file, err := openFile(env, name)
 	if err != nil {
 		return nil, err
 	}
-	defer s.close()
-	q := t.request
-	q.RefuseMissing, q.TimeOrdered, q.MaxBytes = t.input.missing == "error", t.options.TimeOrdered, t.options.Solver.MemoryLimit()
-	q.NoScale, q.Trend = t.options.NoScale, followsTrend(t.options.Kernel.Kind)
-	if q.Fill = q.Fill || q.Auto; t.input.missing != "" {
-		q.Fill = t.input.missing == "fill"
-	}
+	defer file.close()
+	o, f := t.request, t.input.format
+	o.Fit, o.Missing, o.NA = t.options, t.input.missing, f.NA
+	o.Separator, o.Decimal, o.DateOrder, o.HeaderLine, o.NoHeader = f.Separator, f.Decimal, f.DateOrder, f.HeaderLine, f.NoHeader
 	restore := limitHeap(t.options.Solver)
-	data, err := s.Train(env.Ctx, q)
+	data, err := dataset.Read(env.Ctx, file.Reader, o)
 	restore()
-	if t.warn(env, s.Notes...); err != nil {
-		return nil, s.blame(err)
+	if t.warn(env, data.Warnings...); err != nil {
+		return nil, file.blame(err)
 	}
-	t.warn(env, data.Warnings...)
-	t.source, t.options.Weights, t.options.Groups, t.options.Encoding = s.name, data.Weights, data.Groups, &data.Encoding
-	return data, nil
+	t.source, t.options = file.name, data.Fit
+	return &data, nil
 }

@@ -7,8 +7,8 @@ import (
 	"io"
 	"slices"
 
+	"github.com/kere-go/kere/cmd/dataset"
 	"github.com/kere-go/kere/cmd/internal/cli"
-	"github.com/kere-go/kere/cmd/internal/table"
 	"github.com/kere-go/kere/path"
 )
 
@@ -25,7 +25,7 @@ var pathCommand = cli.Command{
 			if len(t.options.Sigma2s) > 1 {
 				return cli.Usagef("a path has one kernel: give --sigma2 one value")
 			}
-			return t.run(env, args[0], []string{coefficients}, func(env cli.Env, data *table.Training) error {
+			return t.run(env, args[0], []string{coefficients}, func(env cli.Env, data *dataset.Table) error {
 				for _, name := range []string{"folds", "time-ordered", "search"} {
 					if f.Given(name) {
 						t.warn(env, fmt.Sprintf("--%s has no effect on a path, which is not cross-validated", name))
@@ -45,7 +45,7 @@ func (t *training) pathOptions() path.Options {
 	return path.Options{Levels: o.Levels, Kernel: o.Kernel, Weights: o.Weights, NoScale: o.NoScale, Lambdas: o.Lambdas, Solver: o.Solver, Seed: o.Seed}
 }
 
-func (t *training) path(env cli.Env, data *table.Training, coefficients string) error {
+func (t *training) path(env cli.Env, data *dataset.Table, coefficients string) error {
 	o := t.pathOptions()
 	bar := env.Progress()
 	o.Progress = func(done float64) { bar.Set("solving", done) }
@@ -97,7 +97,7 @@ func (t *training) printPath(w io.Writer, p *path.Path) error {
 }
 
 // writeCoefficients names each α by its row of the table, counted from 1.
-func writeCoefficients(w io.Writer, p *path.Path, data *table.Training) error {
+func writeCoefficients(w io.Writer, p *path.Path, data *dataset.Table) error {
 	out := bufio.NewWriter(w)
 	out.WriteString("level,lambda")
 	for i := range p.Points[0].Alpha {

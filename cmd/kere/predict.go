@@ -12,7 +12,6 @@ import (
 	"github.com/kere-go/kere/cmd/internal/table"
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/kernelmat/feature"
-	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/path/model"
 )
 
@@ -129,8 +128,8 @@ func apply(env cli.Env, file string, input inputFlags, models []*namedModel, use
 	return a, nil
 }
 
-// each calls use with every batch, and each model's predictions for its usable rows.
-func (a *application) each(use func(*table.Batch, []linalg.Matrix) error) error {
+// each calls use with every batch.
+func (a *application) each(use func(*table.Batch) error) error {
 	bar, rows := a.env.Progress(), 0
 	defer bar.Clear()
 	for {
@@ -141,19 +140,13 @@ func (a *application) each(use func(*table.Batch, []linalg.Matrix) error) error 
 		if batch == nil {
 			return nil
 		}
-		predictions := make([]linalg.Matrix, len(a.models))
-		for k, m := range a.models {
-			predictions[k], err = m.PredictContext(a.env.Ctx, batch.X[k])
-			if overflow := (*model.OverflowError)(nil); errors.As(err, &overflow) {
-				return a.blame(fmt.Errorf("line %d is so far from the training data that the kernel overflows", batch.Lines[overflow.Row]))
-			} else if err != nil {
-				return err
-			}
-		}
 		if err := a.countOutside(batch); err != nil {
 			return err
 		}
-		if err := use(batch, predictions); err != nil {
+		err = use(batch)
+		if overflow := (*model.OverflowError)(nil); errors.As(err, &overflow) {
+			return a.blame(fmt.Errorf("line %d is so far from the training data that the kernel overflows", batch.Lines[overflow.Row]))
+		} else if err != nil {
 			return err
 		}
 		if rows += len(batch.Usable); !a.quiet || !a.env.Terminal {
@@ -190,7 +183,7 @@ func (m *namedModel) beyondTheData() string {
 	switch kind := m.spec.Kernel.Kind; {
 	case m.spec.Transform != nil && m.spec.Transform.Hold:
 		return "there a prediction stays at its value at the edge"
-	case followsTrend(kind), kind == kernelmat.Sigmoid, kind == kernelmat.Spline:
+	case kind == kernelmat.Linear, kind == kernelmat.Poly, kind == kernelmat.Sigmoid, kind == kernelmat.Spline:
 		return "there a prediction is an extrapolation"
 	}
 	return "there a prediction sinks back to a constant, unless the fit had --auto"
@@ -209,7 +202,11 @@ func (a *application) writePredictions(w io.Writer) error {
 	if empty == "" && len(a.stream.KeptNames) == 0 {
 		empty = `""` // most readers would skip a blank line
 	}
-	err := a.each(func(batch *table.Batch, predictions []linalg.Matrix) error {
+	err := a.each(func(batch *table.Batch) error {
+		predictions, err := a.models[0].PredictContext(a.env.Ctx, batch.X[0])
+		if err != nil {
+			return err
+		}
 		next := 0
 		for i, usable := range batch.Usable {
 			if writeKept(batch.Kept[i]); !usable {
@@ -217,7 +214,7 @@ func (a *application) writePredictions(w io.Writer) error {
 				continue
 			}
 			line := out.AvailableBuffer()
-			for _, v := range predictions[0].Row(next) {
+			for _, v := range predictions.Row(next) {
 				line = append(cli.AppendExact(line, v), ',')
 			}
 			line[len(line)-1], next = '\n', next+1

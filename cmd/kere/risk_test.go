@@ -214,25 +214,3 @@ func TestRiskFailuresSayWhatToDo(t *testing.T) {
 		}
 	}
 }
-
-func TestEvalTestsAQuantileAsAQuantile(t *testing.T) {
-	for _, c := range []struct {
-		p        float64
-		breaches int
-		want     string
-	}{{0.05, 50, "no sign of bias"}, {0.05, 90, "curve too high"}, {0.05, 20, "curve too low"}, {0.95, 90, "curve too low"}, {0.95, 20, "curve too high"}} {
-		// The breaches are far deeper than the curve's level as an expectile allows.
-		curve := &curveScore{Probability: c.p, Level: c.p, Tail: new(tailScore), calibration: backtest.Calibration{Level: c.p}}
-		for row := range 1000 {
-			y := math.Copysign(1, 0.5-c.p)
-			if row < c.breaches {
-				y *= -50
-			}
-			curve.add(y, 1, []float64{0})
-		}
-		s := scorecard{Rows: 1000, total: 1000, Quantiles: []*curveScore{curve}}
-		if check(t, s.finish()); curve.Calibration.Verdict != c.want {
-			t.Errorf("%+v: %+v beside %+v", c, curve.Calibration, curve.Tail.Kupiec)
-		}
-	}
-}

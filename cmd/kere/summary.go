@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/kere-go/kere/cmd/dataset"
 	"github.com/kere-go/kere/cmd/internal/cli"
-	"github.com/kere-go/kere/cmd/internal/table"
 	"github.com/kere-go/kere/cv"
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/kernelmat/feature"
@@ -120,7 +120,7 @@ func gainOver(loss, constantLoss float64) float64 {
 }
 
 // addTrainingCoverage stands in for the held-out share where nothing was held out.
-func (s *summary) addTrainingCoverage(ctx context.Context, m *model.Model, data *table.Training) error {
+func (s *summary) addTrainingCoverage(ctx context.Context, m *model.Model, data *dataset.Table) error {
 	predicted, err := m.PredictContext(ctx, data.X)
 	if err != nil {
 		return err

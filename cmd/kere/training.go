@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/kere-go/kere/cmd/dataset"
 	"github.com/kere-go/kere/cmd/internal/cli"
-	"github.com/kere-go/kere/cmd/internal/table"
 	"github.com/kere-go/kere/cv"
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/linalg/work"
@@ -21,7 +21,7 @@ import (
 type training struct {
 	flags           *cli.Flags
 	input           inputFlags
-	request         table.Request
+	request         dataset.Options
 	options         cv.Options
 	threads         int
 	report, profile string
@@ -112,7 +112,7 @@ func (t *training) resolve() error {
 	if o.Unpenalised && o.Kernel.Kind == "" {
 		o.Kernel.Kind = kernelmat.Linear
 	}
-	if t.request.Auto = o.Auto; !o.Auto {
+	if !o.Auto {
 		o.Kernel.Kind = cmp.Or(o.Kernel.Kind, kernelmat.RBF)
 	}
 	if !given("theta") && o.Kernel.Kind == kernelmat.Poly {
@@ -139,7 +139,7 @@ func (t *training) warnOfIdleFlags(env cli.Env) {
 }
 
 // run reads the table, and calls solve within the limits, the profile and the timings.
-func (t *training) run(env cli.Env, file string, outputs []string, solve func(cli.Env, *table.Training) error) error {
+func (t *training) run(env cli.Env, file string, outputs []string, solve func(cli.Env, *dataset.Table) error) error {
 	if err := t.resolve(); err != nil {
 		return err
 	}

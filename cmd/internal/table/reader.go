@@ -119,11 +119,17 @@ func Open(source io.Reader, f Format) (*Reader, error) {
 
 func (r *Reader) note(format string, a ...any) { r.Notes = append(r.Notes, fmt.Sprintf(format, a...)) }
 
+func bareKey(name string) string { return feature.Key(strings.Trim(name, "<>")) }
+
+// Has reports whether any column has a name, as Find matches them.
+func (r *Reader) Has(name string) bool {
+	return slices.ContainsFunc(r.Names, func(own string) bool { return own != "" && bareKey(own) == bareKey(name) })
+}
+
 // Find returns the column with a name: exactly, or else but for case, spaces, and the
 // brackets of Stooq's <CLOSE>.
 func (r *Reader) Find(name string) (int, error) {
-	bare := func(name string) string { return feature.Key(strings.Trim(name, "<>")) }
-	for _, key := range []func(string) string{strings.TrimSpace, feature.Key, bare} {
+	for _, key := range []func(string) string{strings.TrimSpace, feature.Key, bareKey} {
 		var found []int
 		for j, own := range r.Names {
 			if own != "" && key(own) == key(name) {

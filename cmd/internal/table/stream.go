@@ -18,6 +18,7 @@ type Use struct {
 	Labelled      bool
 	Weights       string
 	Keep          []string // columns to pass on as text
+	By            string   // a column whose values group the rows
 	RefuseMissing bool
 	SkipMissing   bool // even if an encoding would fill
 }
@@ -33,6 +34,7 @@ type Stream struct {
 	sources []*column        // of each
 	fills   []bool           // whether its gaps and unseen categories are filled
 	keep    []int
+	by      *column
 
 	unusable, filled faults
 }
@@ -52,7 +54,20 @@ type Batch struct {
 	// The rest is for the usable rows only.
 	X          []linalg.Matrix // one an encoding
 	Y, Weights []float64
+	Groups     []string // if asked for; "(missing)" for a gap
 	Lines      []int
+}
+
+// WeightColumn returns the column asked for, or else the encoding's own if the table has it.
+func (r *Reader) WeightColumn(asked string, e *feature.Encoding) string {
+	if asked != "" || e.Weights == "" {
+		return asked
+	}
+	if !r.Has(e.Weights) {
+		r.note("the model's weight column %q is not here, so all rows count the same", e.Weights)
+		return ""
+	}
+	return e.Weights
 }
 
 // Stream matches the columns by name.
@@ -84,7 +99,16 @@ func (r *Reader) Stream(use Use) (s *Stream, err error) {
 		source.known, source.na = true, newNAList(slices.Concat(r.format.NA, owners[k].NA))
 		s.sources = append(s.sources, source)
 	}
-	s.block.columns = s.sources
+	s.block.columns = slices.Clone(s.sources)
+	if use.By != "" {
+		j, err := r.Find(use.By)
+		if err != nil {
+			return nil, fmt.Errorf("--by: %w", err)
+		}
+		s.by = r.newColumn(j)
+		s.by.na = newNAList(slices.Concat(r.format.NA, use.Encodings[0].NA))
+		s.block.columns = append(s.block.columns, s.by)
+	}
 	if s.keep, err = r.findAll("keep", use.Keep...); err != nil {
 		return nil, err
 	}
@@ -164,6 +188,12 @@ func (s *Stream) encode(batch *Batch, variables []*variable) (err error) {
 			return err
 		}
 		batch.X, variables = append(batch.X, x), variables[len(e.Columns):]
+	}
+	if s.by != nil {
+		labels := s.reader.labels(s.by, lines)
+		for _, row := range rows {
+			batch.Groups = append(batch.Groups, cmp.Or(clip(labels[row], 200), "(missing)"))
+		}
 	}
 	if !s.Labelled {
 		return nil

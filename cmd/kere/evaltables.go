@@ -1,0 +1,135 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/kere-go/kere/cmd/internal/cli"
+	"github.com/kere-go/kere/cv/score"
+)
+
+func (s *scorecard) lead() string {
+	lead := fmt.Sprintf("Scored %s", counted(s.Rows, "row"))
+	if s.Skipped > 0 {
+		lead += fmt.Sprintf(", and skipped %s", cli.Count(s.Skipped))
+	}
+	if s.Weights != "" {
+		lead += fmt.Sprintf(", weighted by %s", s.Weights)
+	}
+	if s.LogTarget {
+		lead += ", on the log scale"
+	}
+	return lead + ". Verdicts are at the 5% level."
+}
+
+type captionedTable struct {
+	caption string
+	rows    [][]string
+}
+
+func (s *scorecard) tables() []captionedTable {
+	losses := [][]string{{"output", "level", "loss", "gain", "below", "p", "verdict"}}
+	breaches := [][]string{{"output", "test", "statistic", "p", "verdict"}}
+	counts := [][]string{{"output", "breaches", "expected", "ties", "mean y in breaches", "shortfall forecast"}}
+	rivals := [][]string{{"output", "loss", "other's", "statistic", "p", "verdict"}}
+	for _, c := range s.curves() {
+		level := ""
+		if t := c.Tail; t != nil {
+			level = levelDigits(c.Level)
+			for _, test := range []struct {
+				name string
+				*verdict
+			}{{"Kupiec", &t.Kupiec}, {"Christoffersen", &t.Independence}, {"both together", &t.ConditionalCoverage}} {
+				breaches = append(breaches, append([]string{c.Output, test.name}, test.cells()...))
+			}
+			row := []string{c.Output, cli.Count(t.Breaches), fmt.Sprintf("%.1f", t.Expected), "", "", ""}
+			if t.Ties > 0 {
+				row[3] = cli.Count(t.Ties)
+			}
+			if t.MeanShortfall != nil {
+				row[4], row[5] = digits(*t.MeanBreach, 4), digits(*t.MeanShortfall, 4)
+			}
+			counts = append(counts, row)
+		}
+		losses = append(losses, append([]string{c.Output, level, digits(c.Loss, 4), percent(c.Gain), percent(c.Below)}, c.Calibration.cells()[1:]...))
+		if r := c.Against; r != nil {
+			rivals = append(rivals, append([]string{c.Output, digits(r.Loss, 4), digits(r.OtherLoss, 4)}, r.cells()...))
+		}
+	}
+	rivalCaption := "Diebold-Mariano test against " + s.Against
+	if len(s.Quantiles) > 0 {
+		rivalCaption += " (quantiles by pinball loss)"
+	}
+	var tables []captionedTable
+	for _, t := range []captionedTable{
+		{"Bands between quantiles", s.bandTable()},
+		{"Expectile loss, its gain over a constant, and the Nolde-Ziegel calibration test", losses},
+		{"Breaches", counts}, {"Tests of their rate and independence", breaches}, {rivalCaption, rivals},
+		{"By " + s.By, s.groupTable()},
+	} {
+		if len(t.rows) > 1 {
+			tables = append(tables, captionedTable{t.caption, withoutEmptyColumns(t.rows)})
+		}
+	}
+	return tables
+}
+
+var bandHeader = []string{"band", "coverage", "on its ends", "width", "interval score"}
+
+func bandName(b score.Band) string { return digits(100*b.Stated, 12) + "%" }
+
+func bandCells(b score.Band) []string {
+	cells := []string{bandName(b), percent(b.Coverage), "", digits(b.Width, 4), digits(b.IntervalScore, 4)}
+	if b.OnEnds > 0 {
+		cells[2] = percent(b.OnEnds)
+	}
+	return cells
+}
+
+func (s *scorecard) bandTable() [][]string {
+	rows := [][]string{slices.Clone(bandHeader)}
+	for _, b := range s.Bands {
+		rows = append(rows, bandCells(b))
+	}
+	return rows
+}
+
+// groupTable has a line for each band of each group, or for each curve of a model without bands.
+func (s *scorecard) groupTable() [][]string {
+	header := bandHeader
+	if len(s.Bands) == 0 {
+		header = []string{"output", "loss", "pinball", "below"}
+	}
+	rows := [][]string{slices.Concat([]string{"group", "rows"}, header)}
+	for _, g := range s.Groups {
+		var lines [][]string
+		for _, b := range g.Bands {
+			lines = append(lines, bandCells(b))
+		}
+		for k := 0; len(g.Bands) == 0 && k < len(g.Curves); k++ {
+			c := g.Curves[k]
+			lines = append(lines, []string{c.Output, digits(c.Loss, 4), optionalDigits(c.Pinball), percent(c.Below)})
+		}
+		start := []string{g.Group, cli.Count(g.Rows)}
+		for _, line := range lines {
+			rows, start = append(rows, slices.Concat(start, line)), make([]string, len(start))
+		}
+	}
+	return rows
+}
+
+func optionalDigits(v *float64) string {
+	if v == nil {
+		return ""
+	}
+	return digits(*v, 4)
+}
+
+func (s *scorecard) print(w io.Writer) {
+	fmt.Fprintln(w, s.lead())
+	for _, t := range s.tables() {
+		fmt.Fprintf(w, "\n%s:\n", t.caption)
+		cli.Table(w, t.rows, 0, slices.Index(t.rows[0], "test"), slices.Index(t.rows[0], "verdict"))
+	}
+}
