@@ -21,8 +21,8 @@ const (
 	mostProfiles = 24
 	// Where columns are ranked, those after so many are nearly flat.
 	mostRankedProfiles = 12
-	// Of a column of hundreds of categories, only the commonest are drawn.
-	mostCodedCategories = 12
+	// Of a column of hundreds of categories, only the commonest are drawn: as many as an axis names.
+	mostCodedCategories = 6
 	// A positive column gets a logarithmic axis if half its rows lie in this share of its range.
 	crowdedShare = 0.05
 )

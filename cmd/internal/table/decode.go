@@ -10,6 +10,7 @@ import (
 	"io"
 	"strings"
 	"unicode/utf16"
+	"unicode/utf8"
 )
 
 // decode unpacks gzip, turns UTF-16 into UTF-8, and drops a byte-order mark.
@@ -100,13 +101,27 @@ func (u *utf16Reader) next() (rune, error) {
 var windows1252 = []rune("€\u0081‚ƒ„…†‡ˆ‰Š‹Œ\u008dŽ\u008f\u0090‘’“”•–—˜™š›œ\u009džŸ")
 
 func fromWindows1252(line []byte) string {
-	var text strings.Builder
-	for _, b := range line {
-		if b >= 0x80 && b < 0xa0 {
-			text.WriteRune(windows1252[b-0x80])
-		} else {
-			text.WriteRune(rune(b))
+	// Windows-1252 makes a UTF-8 letter only by chance, so a line with more such letters than
+	// other bytes is UTF-8 with a stray byte, and they must stay what they are in other lines.
+	lead := 0
+	for _, r := range string(line) {
+		if r == utf8.RuneError {
+			lead--
+		} else if r >= utf8.RuneSelf {
+			lead++
 		}
+	}
+	var text strings.Builder
+	for len(line) > 0 {
+		r, size := utf8.DecodeRune(line)
+		if size == 1 || lead <= 0 {
+			r, size = rune(line[0]), 1
+		}
+		if size == 1 && r >= 0x80 && r < 0xa0 {
+			r = windows1252[r-0x80]
+		}
+		text.WriteRune(r)
+		line = line[size:]
 	}
 	return text.String()
 }

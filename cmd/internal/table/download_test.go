@@ -128,3 +128,11 @@ func TestRsQuotesAreReadWhereRFC4180Fails(t *testing.T) {
 		t.Errorf("got %q, %v; want %q", got, err, want)
 	}
 }
+
+func TestAStrayByteLeavesTheRestOfItsLine(t *testing.T) {
+	for line, want := range map[string]string{"Köln,São Paulo,\x80": "Köln,São Paulo,€", "CAF\xc9\xa0,K\xf6ln": "CAFÉ\u00a0,Köln"} {
+		if got := fromWindows1252([]byte(line)); got != want {
+			t.Errorf("%q became %q, not %q", line, got, want)
+		}
+	}
+}

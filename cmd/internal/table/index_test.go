@@ -66,3 +66,14 @@ func TestOtherFoldLabelsAreNoFeatures(t *testing.T) {
 		}
 	}
 }
+
+func TestTimesAsNumbersGetAWarningUnderAuto(t *testing.T) {
+	for start, want := range map[int]string{45_000: "serial days", 20240101: "run together", 1_700_000_000: "Unix seconds", 12: ""} {
+		text := fmt.Sprintf("date,price,y\n%d,%[1]d,1\n%d,%[2]d,2\n", start, start+1)
+		learned, _, err := train(text, Format{}, Request{Target: "y", Auto: true})
+		plain, _, _ := train(text, Format{}, Request{Target: "y"})
+		if err != nil || len(plain.Warnings) > 0 || len(learned.Warnings) != min(len(want), 1) || !strings.Contains(fmt.Sprint(learned.Warnings), want) {
+			t.Errorf("from %d: %v, %v", start, learned, err)
+		}
+	}
+}

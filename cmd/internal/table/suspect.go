@@ -58,6 +58,9 @@ func (t *trainer) inspect() error {
 		if isTarget && len(p.ends) == 1 {
 			t.warn("the target %q is %v in every row, from line %d on, so there is nothing to fit; check --target", v.Name, p.ends[0].value, t.lines[p.ends[0].firstRow])
 		}
+		if t.Auto && !isTarget {
+			t.inspectNumberedTimes(v, p)
+		}
 		low, high := p.outliers()
 		odd := slices.Concat(low, high)
 		repeated := slices.DeleteFunc(slices.Clone(odd), func(l level) bool { return l.count == 1 })
@@ -244,4 +247,21 @@ func (t *trainer) inspectDates() {
 		}
 	}
 	t.tell(found, "are dates")
+}
+
+// inspectNumberedTimes warns of a column whose name and values are those of times, but which
+// cannot give a learned fit its calendar.
+func (t *trainer) inspectNumberedTimes(v *variable, p *profile) {
+	if !timeName.MatchString(v.Name) || len(p.ends) == 0 {
+		return
+	}
+	least, most := p.ends[0].value, p.ends[len(p.ends)-1].value
+	for _, form := range []struct {
+		name     string
+		from, to float64 // about 1980 and 2060
+	}{{"a spreadsheet's serial days", 29e3, 58e3}, {"digits run together", 1980e4, 2060e4}, {"Unix seconds", 3e8, 28e8}, {"Unix milliseconds", 3e11, 28e11}} {
+		if least >= form.from && most <= form.to {
+			t.warn("column %q looks like times as %s, and is read as a plain number; written like 2024-01-31 08:00, it would also give the time of day, the weekday and the time of year", v.Name, form.name)
+		}
+	}
 }
