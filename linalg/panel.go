@@ -6,7 +6,6 @@ import (
 
 	"github.com/kere-go/kere/linalg/internal/simd"
 	"github.com/kere-go/kere/linalg/work"
-	"github.com/klauspost/cpuid/v2"
 )
 
 // A panel is a block of the right operand, as slivers one register tile wide.
@@ -17,9 +16,11 @@ type panel[T Float] struct {
 }
 
 var (
-	firstLevel = cacheBytes(cpuid.CPU.Cache.L1D, 32<<10, 64<<10)
+	reportedFirst, reportedSecond = simd.Caches()
+
+	firstLevel = cacheBytes(reportedFirst, 32<<10, 64<<10)
 	panelDepth = firstLevel / 256 * 3
-	panelBytes = cacheBytes(cpuid.CPU.Cache.L2, 256<<10, 2<<20) / 2
+	panelBytes = cacheBytes(reportedSecond, 256<<10, 2<<20) / 2
 )
 
 func panelValues[T Float]() int { return panelBytes / int(unsafe.Sizeof(T(0))) }

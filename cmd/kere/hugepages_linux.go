@@ -2,8 +2,7 @@ package main
 
 import (
 	"runtime"
-
-	"golang.org/x/sys/unix"
+	"syscall"
 )
 
 // preferHugePages spares a fit most of its page faults and TLB misses. It marks a stretch of
@@ -13,7 +12,7 @@ func preferHugePages(bytes int64) {
 	const firstPiece, largestPiece = 1 << 20, 32 << 20
 	for piece := int64(firstPiece); piece <= bytes; bytes, piece = bytes-piece, min(2*piece, largestPiece) {
 		// Only a hint: if the kernel declines, nothing is lost.
-		if unix.Madvise(make([]byte, piece), unix.MADV_HUGEPAGE) != nil {
+		if syscall.Madvise(make([]byte, piece), syscall.MADV_HUGEPAGE) != nil {
 			break
 		}
 	}

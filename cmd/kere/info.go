@@ -14,7 +14,6 @@ import (
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/path"
 	"github.com/kere-go/kere/path/model"
-	"github.com/klauspost/cpuid/v2"
 )
 
 var infoCommand = cli.Command{
@@ -38,18 +37,18 @@ func buildInfo(env cli.Env, json bool) error {
 	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
 		version = info.Main.Version
 	}
-	if limit := os.Getenv("KERE_SIMD"); !slices.Contains([]string{"", "avx512", "avx2", "neon", "generic"}, feature.Key(limit)) {
-		env.Warn(fmt.Sprintf("KERE_SIMD=%s is none of avx512, avx2, neon and generic, and is ignored", limit))
+	if limit := os.Getenv("KERE_SIMD"); !slices.Contains([]string{"", "avx512", "avx2", "neon", "simd128", "generic"}, feature.Key(limit)) {
+		env.Warn(fmt.Sprintf("KERE_SIMD=%s is none of avx512, avx2, neon, simd128 and generic, and is ignored", limit))
 	}
 	platform, threads, memory := runtime.GOOS+"/"+runtime.GOARCH, runtime.GOMAXPROCS(0), path.Solver{}.MemoryLimit()
 	if json {
 		return cli.JSON(env.Out, map[string]any{
-			"version": version, "go": runtime.Version(), "platform": platform, "cpu": cpuid.CPU.BrandName,
+			"version": version, "go": runtime.Version(), "platform": platform, "cpu": cpuName(),
 			"dispatch": linalg.Dispatch(), "threads": threads, "memory_bytes": memory,
 		})
 	}
 	cli.Table(env.Out, [][]string{
-		{"version", fmt.Sprintf("kere %s, %s, %s", version, runtime.Version(), platform)}, {"cpu", cpuid.CPU.BrandName},
+		{"version", fmt.Sprintf("kere %s, %s, %s", version, runtime.Version(), platform)}, {"cpu", cpuName()},
 		{"dispatch", linalg.Dispatch()}, {"threads", fmt.Sprint(threads)}, {"memory", fmt.Sprintf("%.1f GB", float64(memory)/(1<<30))},
 	}, 0, 1)
 	return nil

@@ -8,8 +8,6 @@ import (
 	"path/filepath"
 	"strconv"
 	"syscall"
-
-	"golang.org/x/sys/unix"
 )
 
 // copyOwner gives f the owner and group of old, and reports whether it has them.
@@ -36,19 +34,25 @@ func writable(descriptor string) bool {
 		link, err := os.Lstat(descriptor) // its permissions show how it was opened
 		return err == nil && link.Mode()&0o200 != 0
 	}
-	var stat unix.Stat_t
-	flags, err := unix.FcntlInt(uintptr(number(descriptor)), unix.F_GETFL, 0)
-	return err == nil && flags&unix.O_ACCMODE != unix.O_RDONLY &&
-		unix.Fstat(number(descriptor), &stat) == nil && stat.Mode&unix.S_IFMT != 0 // the runtime's own pollers have no type
+	var stat syscall.Stat_t
+	if syscall.Fstat(number(descriptor), &stat) != nil || stat.Mode&syscall.S_IFMT == 0 { // the runtime's own pollers have no type
+		return false
+	}
+	if stat.Mode&syscall.S_IFMT == syscall.S_IFSOCK { // it would send an empty message
+		return true
+	}
+	// Package syscall has no fcntl to ask with, but a write of nothing checks the same.
+	_, err := syscall.Write(number(descriptor), nil)
+	return err != syscall.EBADF
 }
 
 func duplicate(descriptor string) (*os.File, error) {
 	syscall.ForkLock.RLock() // so that no child process inherits the copy
 	defer syscall.ForkLock.RUnlock()
-	fd, err := unix.Dup(number(descriptor))
+	fd, err := syscall.Dup(number(descriptor))
 	if err != nil {
 		return nil, err
 	}
-	unix.CloseOnExec(fd)
+	syscall.CloseOnExec(fd)
 	return os.NewFile(uintptr(fd), descriptor), nil
 }

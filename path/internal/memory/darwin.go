@@ -2,10 +2,15 @@
 
 package memory
 
-import "golang.org/x/sys/unix"
+import (
+	"encoding/binary"
+	"syscall"
+)
 
 func (r *Room) limitBySystem(h heap) {
-	if total, err := unix.SysctlUint64("hw.memsize"); err == nil {
-		r.limit(int64(total/4*3)-h.used, "the machine's memory")
+	if value, err := syscall.Sysctl("hw.memsize"); err == nil {
+		var bytes [8]byte // Sysctl takes the number for a string, and drops its last zero byte
+		copy(bytes[:], value)
+		r.limit(int64(binary.LittleEndian.Uint64(bytes[:])/4*3)-h.used, "the machine's memory")
 	}
 }

@@ -8,9 +8,9 @@ import (
 	"path"
 	"strconv"
 	"strings"
+	"syscall"
 
 	"github.com/kere-go/kere/path/cgroup"
-	"golang.org/x/sys/unix"
 )
 
 // The runtime maps its heap in arenas of 64 MB, and briefly twice that to align one.
@@ -25,8 +25,8 @@ func (r *Room) limitBySystem(h heap) {
 	for _, l := range []struct {
 		resource    int
 		field, name string
-	}{{unix.RLIMIT_AS, "VmSize:", "ulimit -v"}, {unix.RLIMIT_DATA, "VmData:", "ulimit -d"}} {
-		if limit := new(unix.Rlimit); unix.Getrlimit(l.resource, limit) == nil && limit.Cur < 1<<62 {
+	}{{syscall.RLIMIT_AS, "VmSize:", "ulimit -v"}, {syscall.RLIMIT_DATA, "VmData:", "ulimit -d"}} {
+		if limit := new(syscall.Rlimit); syscall.Getrlimit(l.resource, limit) == nil && limit.Cur < 1<<62 {
 			unmapped := int64(limit.Cur) - field(root, "proc/self/status", l.field)<<10
 			r.limit(max(unmapped-arenaSlack, 0)+h.idle+h.released, l.name)
 		}
