@@ -30,17 +30,59 @@ func BenchmarkGemm(b *testing.B) {
 	})
 }
 
-func BenchmarkSymmetricMul(b *testing.B) {
+func narrowed(a Matrix) Dense[float32] {
+	var single Dense[float32]
+	single.Reuse(a.Rows, a.Cols)
+	for i := range a.Rows {
+		Narrow(single.Row(i), a.Row(i), 0)
+	}
+	return single
+}
+
+func BenchmarkGemmFloat32(b *testing.B) {
+	bySize(b, func(a Matrix) (float64, func()) {
+		single, c := narrowed(a), narrowed(a)
+		return 2 * cube(a), func() { Mul(On{}, Plain, Plain, 1, single, single, 0, c) }
+	})
+}
+
+// byVectors times the product of a square matrix with batches of vectors, as in a solver's iterations.
+func byVectors(b *testing.B, prepare func(a Matrix) (mul func(y, x Matrix))) {
 	for _, vectors := range []int{1, 3, 8, 16, 48, 150} {
 		b.Run(fmt.Sprint("vectors=", vectors), func(b *testing.B) {
 			bySize(b, func(a Matrix) (float64, func()) {
-				s := NewSymmetric(a.Rows)
-				s.Fill(func(block Matrix, i, j int) { block.copyFrom(a.View(i, j, block.Rows, block.Cols)) })
-				x, y := a.View(0, 0, vectors, a.Cols), New(vectors, a.Cols)
-				return 2 * float64(vectors*len(a.Data)), func() { s.Mul(y, x) }
+				mul, x, y := prepare(a), a.View(0, 0, vectors, a.Cols), New(vectors, a.Cols)
+				return 2 * float64(vectors*len(a.Data)), func() { mul(y, x) }
 			})
 		})
 	}
+}
+
+func BenchmarkSymmetricMul(b *testing.B) {
+	byVectors(b, func(a Matrix) func(y, x Matrix) {
+		s := NewSymmetric(a.Rows)
+		s.Fill(func(block Matrix, i, j int) { block.copyFrom(a.View(i, j, block.Rows, block.Cols)) })
+		return s.Mul
+	})
+}
+
+func BenchmarkSymmetricMulFloat32(b *testing.B) {
+	byVectors(b, func(a Matrix) func(y, x Matrix) {
+		s := NewSymmetric(a.Rows)
+		s.FillRounded(0, func(block Dense[float32], i, j int) {
+			for row := range block.Rows {
+				Narrow(block.Row(row), a.Row(i + row)[j:], 0)
+			}
+		})
+		return s.Mul
+	})
+}
+
+func BenchmarkMulBatchFloat32(b *testing.B) {
+	byVectors(b, func(a Matrix) func(y, x Matrix) {
+		single := narrowed(a)
+		return func(y, x Matrix) { MulBatch(On{}, y, x, Plain, single) }
+	})
 }
 
 func BenchmarkCholesky(b *testing.B) {

@@ -9,40 +9,59 @@ var generic = Set{
 }
 
 func kernelsGo[T Float](exp func(dst, src []T, floor T, table []T), table []T) Kernels[T] {
-	tiles := []tileFunc[T]{tileGo[T]}
+	const rows, cols, lanes = 6, 8, 2
+	var tiles, pairs []tileFunc[T]
+	for width := lanes; width <= cols; width += lanes {
+		tiles, pairs = append(tiles, tileGo[T](rows, width)), append(pairs, tileGo[T](2, width))
+	}
 	return Kernels[T]{
-		TileRows: 2, TileCols: 4, Lanes: 4, Group: 1, tiles: tiles, pairs: tiles, groupTiles: tiles, groupPairs: tiles,
+		TileRows: rows, TileCols: cols, Lanes: lanes, Group: 1, tiles: tiles, pairs: pairs, groupTiles: tiles, groupPairs: pairs,
 		dot: dotGo[T], axpy: axpyGo[T], dot4: dot4Go[T], axpy4: axpy4Go[T], copyRows: copyRowsGo[T], transpose4: transpose4Go[T],
 		symv4: symv4Go[T], mixGroups: mixGroupsGo[T](1), excess: excessGo[T], exp: exp, matern: maternGo(exp), expTable: table,
 	}
 }
 
-func tileGo[T Float](k int, a []T, rs, cs int, b []T, ldb int, c []T, ldc int, alpha, beta T, _ []T, _, strips int) {
-	for i := range strips {
-		stripGo(k, a[2*i*rs:], rs, cs, b, ldb, c[2*i*ldc:], ldc, alpha, beta)
+// tileGo returns the tile of so many rows, and of an even width.
+func tileGo[T Float](height, width int) tileFunc[T] {
+	return func(k int, a []T, rs, cs int, b []T, ldb int, c []T, ldc int, alpha, beta T, _ []T, _, strips int) {
+		i, rows := 0, height*strips
+		for ; i+3 <= rows; i += 3 {
+			for j := 0; j < width; j += 2 {
+				s00, s01, s10, s11, s20, s21 := sixSums(a[i*rs:], rs, cs, b[j:], ldb, k)
+				storePair(c[i*ldc+j:], alpha*s00, alpha*s01, beta)
+				storePair(c[(i+1)*ldc+j:], alpha*s10, alpha*s11, beta)
+				storePair(c[(i+2)*ldc+j:], alpha*s20, alpha*s21, beta)
+			}
+		}
+		for ; i < rows; i++ { // at the bottom edge, a step of 0 makes one row stand for three
+			for j := 0; j < width; j += 2 {
+				s0, s1, _, _, _, _ := sixSums(a[i*rs:], 0, cs, b[j:], ldb, k)
+				storePair(c[i*ldc+j:], alpha*s0, alpha*s1, beta)
+			}
+		}
 	}
 }
 
-// stripGo holds a 2×4 tile, which with its operands fits 15 floating-point registers.
-func stripGo[T Float](k int, a []T, rs, cs int, b []T, ldb int, c []T, ldc int, alpha, beta T) {
-	var s00, s01, s02, s03, s10, s11, s12, s13 T
-	upper := a[:(k-1)*cs+1]
-	lower := a[rs:][:len(upper)]
-	for i, j := uint(0), 0; i < uint(len(upper)); i, j = i+uint(cs), j+ldb {
-		row, u, v := b[j:j+4:j+4], upper[i], lower[i]
-		s00, s01, s02, s03 = s00+u*row[0], s01+u*row[1], s02+u*row[2], s03+u*row[3]
-		s10, s11, s12, s13 = s10+v*row[0], s11+v*row[1], s12+v*row[2], s13+v*row[3]
+// sixSums multiplies three rows by two columns. The compiler forms all of a step's products before
+// it adds any, so more sums than these would spill from amd64's 15 registers, at half the speed.
+func sixSums[T Float](a []T, rs, cs int, b []T, ldb, k int) (s00, s01, s10, s11, s20, s21 T) {
+	a0, b0 := a[:(k-1)*cs+1], b[:(k-1)*ldb+1]
+	a1, a2, b1 := a[rs:][:len(a0)], a[2*rs:][:len(a0)], b[1:][:len(b0)]
+	for i, j := uint(0), uint(0); i < uint(len(a0)); i, j = i+uint(cs), j+uint(ldb) {
+		x, y := b0[j], b1[j]
+		s00, s01 = s00+a0[i]*x, s01+a0[i]*y
+		s10, s11 = s10+a1[i]*x, s11+a1[i]*y
+		s20, s21 = s20+a2[i]*x, s21+a2[i]*y
 	}
-	storeRow(c, alpha*s00, alpha*s01, alpha*s02, alpha*s03, beta)
-	storeRow(c[ldc:], alpha*s10, alpha*s11, alpha*s12, alpha*s13, beta)
+	return s00, s01, s10, s11, s20, s21
 }
 
-func storeRow[T Float](c []T, s0, s1, s2, s3, beta T) {
-	c = c[:4]
+func storePair[T Float](c []T, s0, s1, beta T) {
+	c = c[:2]
 	if beta != 0 {
-		s0, s1, s2, s3 = s0+beta*c[0], s1+beta*c[1], s2+beta*c[2], s3+beta*c[3]
+		s0, s1 = s0+beta*c[0], s1+beta*c[1]
 	}
-	c[0], c[1], c[2], c[3] = s0, s1, s2, s3
+	c[0], c[1] = s0, s1
 }
 
 func dotGo[T Float](x, y []T) T {

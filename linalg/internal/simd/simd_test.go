@@ -164,24 +164,21 @@ func tilesMatch[T Float](t *testing.T, random func(int) []T) {
 				rs, cs = 1, rows
 			}
 			a, b, c := random(rows*k), random(k*width), random(rows*width)
-			// The twin's tile is 2×4, so it works on copies four columns wider.
-			wideB, want := make([]T, k*width+4), make([]T, rows*(width+4))
-			copy(wideB, b)
-			for i := range rows {
-				copy(want[i*(width+4):], c[i*width:][:width])
-			}
-			for i := 0; i < rows; i += 2 {
-				for j := 0; j < width; j += 4 {
-					tileGo(k, a[i*rs:], rs, cs, wideB[j:], width, want[i*(width+4)+j:], width+4, -1.5, beta, c, 8, 1)
+			want := slices.Clone(c)
+			tileGo[T](rows, width)(k, a, rs, cs, b, width, want, width, -1.5, beta, nil, 0, 1)
+			defined := slices.Clone(c)
+			for at := range defined {
+				defined[at] *= beta
+				for p := range k {
+					defined[at] -= 1.5 * a[at/width*rs+p*cs] * b[p*width+at%width]
 				}
 			}
+			same(t, "the twin's definition", want, defined)
 			if beta == 0 {
 				c[0] = T(math.NaN())
 			}
 			Tile(rows, width, k, a, rs, cs, b, width, c, width, -1.5, beta, c, 8)
-			for i := range rows {
-				same(t, "tile", c[i*width:], want[i*(width+4):][:width])
-			}
+			same(t, "tile", c, want)
 		}
 	}
 }
@@ -197,12 +194,12 @@ func groupTilesMatch[T Float](t *testing.T, random func(int) []T) {
 				rs, cs = set.Group, rows*set.Group
 			}
 			a, b, c := random(rows*k*set.Group), random(k*width), random(rows*width)
-			want, wideB := slices.Clone(c), append(slices.Clone(b), 0, 0, 0)
+			want, wideB := slices.Clone(c), append(slices.Clone(b), 0)
 			for i := 0; i < rows; i += 2 {
 				for j := range width {
-					var twin [8]T
-					tileGo(k, a[i*rs+j%set.Group:], rs, cs, wideB[j:], width, twin[:], 4, 1, 0, nil, 0, 1)
-					want[i*width+j], want[(i+1)*width+j] = want[i*width+j]+twin[0], want[(i+1)*width+j]+twin[4]
+					var twin [4]T
+					tileGo[T](2, 2)(k, a[i*rs+j%set.Group:], rs, cs, wideB[j:], width, twin[:], 2, 1, 0, nil, 0, 1)
+					want[i*width+j], want[(i+1)*width+j] = want[i*width+j]+twin[0], want[(i+1)*width+j]+twin[2]
 				}
 			}
 			GroupTile(rows, width, k, a, rs, cs, b, width, c, width, c, 8)
