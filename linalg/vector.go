@@ -6,7 +6,7 @@ import (
 	"github.com/kere-go/kere/linalg/internal/simd"
 )
 
-// Dispatch names the instruction set in use: avx512, avx2, neon or generic.
+// Dispatch names the instruction set in use: avx512, avx2, neon, simd128 (wasm) or generic.
 // The environment variable KERE_SIMD caps it.
 func Dispatch() string { return simd.Active.Name }
 

@@ -75,7 +75,7 @@ var Active = choose(Available, os.Getenv("KERE_SIMD"))
 
 // choose returns the fastest set no wider than the cap. An unknown cap is no cap.
 func choose(sets []Set, limit string) Set {
-	widths := map[string]int{"avx512": 512, "avx2": 256, "neon": 128, "generic": 64}
+	widths := map[string]int{"avx512": 512, "avx2": 256, "neon": 128, "simd128": 128, "generic": 64}
 	most, capped := widths[strings.ToLower(strings.TrimSpace(limit))]
 	for _, s := range sets {
 		if !capped || widths[s.Name] <= most {

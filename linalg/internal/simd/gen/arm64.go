@@ -3,7 +3,7 @@ package main
 import "strings"
 
 // arm spells NEON. It keeps R16 for addresses and V31 for horner.
-type arm struct{}
+type arm struct{ labelled }
 
 func neon() target {
 	general := strings.Fields("R0 R1 R2 R3 R4 R5 R6 R7 R8 R9 R10 R11")

@@ -58,7 +58,27 @@ func (m *machine) tile(name string, rows, vectors int, broadcast func(*machine, 
 		"k int, a []T, rs int, cs int, b []T, ldb int, c []T, ldc int, alpha T, beta T, ahead []T, pace int, strips int")
 	// No register is spare, so a, ahead and strips move on in the frame.
 	rs, cs, ldb, c := m.stride("rs"), m.stride("cs"), m.stride("ldb"), m.arg("c")
-	m.label("strip")
+	m.block(m, "done", func() {
+		m.loop(m, "strip", func() {
+			k, a := m.strip(rows, vectors, broadcast, rs, cs, ldb, c)
+			m.loadArg(m, k, m.args["strips"])
+			m.addConst(m, k, -1)
+			m.jumpIfZero(m, k, "done")
+			m.storeArg(m, k, m.args["strips"])
+			m.loadArg(m, a, m.args["a"])
+			for range rows / 2 {
+				m.addScaled(m, a, a, rs, 2)
+			}
+			m.storeArg(m, a, m.args["a"])
+			m.jump(m, "strip")
+		})
+	})
+	m.leave(m)
+	return name
+}
+
+// strip emits one register tile, and moves c on to the next. It returns two registers that are then free.
+func (m *machine) strip(rows, vectors int, broadcast func(*machine, int, address), rs, cs, ldb, c string) (free, alsoFree string) {
 	k, a, b, ldc := m.arg("k"), m.arg("a"), m.arg("b"), m.stride("ldc")
 	width := m.bytes
 	sum := func(i, j int) int { return i*vectors + j }
@@ -78,15 +98,16 @@ func (m *machine) tile(name string, rows, vectors int, broadcast func(*machine, 
 	}
 	scratch := m.register()
 	m.copyRegister(m, scratch, c)
-	m.jumpIfBelow(m, k, 16, "fetched") // too short to hide the wait for C
-	for range rows {
-		for offset := 0; offset < vectors*width; offset += 64 {
-			m.prefetch(m, at(scratch, offset), 1)
+	m.block(m, "fetched", func() {
+		m.jumpIfBelow(m, k, 16, "fetched") // too short to hide the wait for C
+		for range rows {
+			for offset := 0; offset < vectors*width; offset += 64 {
+				m.prefetch(m, at(scratch, offset), 1)
+			}
+			m.prefetch(m, at(scratch, vectors*width-8), 1)
+			m.addScaled(m, scratch, scratch, ldc, 1)
 		}
-		m.prefetch(m, at(scratch, vectors*width-8), 1)
-		m.addScaled(m, scratch, scratch, ldc, 1)
-	}
-	m.label("fetched")
+	})
 	// The caller's next operand is fetched meanwhile, pace values a step.
 	ahead, pace := scratch, ldc
 	m.loadArg(m, ahead, m.args["ahead"])
@@ -133,25 +154,15 @@ func (m *machine) tile(name string, rows, vectors int, broadcast func(*machine, 
 	}
 	m.loadBits(m, scratch, m.args["beta"])
 	m.shiftLeft(m, scratch, 65-8*m.size) // drop the sign
-	m.jumpIfZero(m, scratch, "overwrite")
-	finish(true)
-	m.emit("JMP next")
-	m.label("overwrite")
-	finish(false)
-	m.label("next")
-	m.loadArg(m, k, m.args["strips"])
-	m.addConst(m, k, -1)
-	m.jumpIfZero(m, k, "done")
-	m.storeArg(m, k, m.args["strips"])
-	m.loadArg(m, a, m.args["a"])
-	for range rows / 2 {
-		m.addScaled(m, a, a, rs, 2)
-	}
-	m.storeArg(m, a, m.args["a"])
-	m.emit("JMP strip")
-	m.label("done")
-	m.leave(m)
-	return name
+	m.block(m, "next", func() {
+		m.block(m, "overwrite", func() {
+			m.jumpIfZero(m, scratch, "overwrite")
+			finish(true)
+			m.jump(m, "next")
+		})
+		finish(false)
+	})
+	return k, a
 }
 
 func (m *machine) dot() {

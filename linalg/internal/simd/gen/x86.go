@@ -6,16 +6,19 @@ import (
 )
 
 // x86 spells AVX2 with FMA (prefix Y) and AVX-512 (prefix Z).
-type x86 struct{ prefix string }
+type x86 struct {
+	labelled
+	prefix string
+}
 
 var x86General = strings.Fields("AX BX CX DX SI DI R8 R9 R10 R11 R12 R13")
 
 func avx512() target {
-	return target{name: "AVX512", arch: "amd64", bytes: 64, tileRows: 8, tileVecs: 3, general: x86General, isa: x86{"Z"}}
+	return target{name: "AVX512", arch: "amd64", bytes: 64, tileRows: 8, tileVecs: 3, general: x86General, isa: x86{prefix: "Z"}}
 }
 
 func avx2() target {
-	return target{name: "AVX2", arch: "amd64", bytes: 32, tileRows: 6, tileVecs: 2, general: x86General, isa: x86{"Y"}}
+	return target{name: "AVX2", arch: "amd64", bytes: 32, tileRows: 6, tileVecs: 2, general: x86General, isa: x86{prefix: "Y"}}
 }
 
 func (x x86) vec(v int) string { return fmt.Sprint(x.prefix, v) }
