@@ -103,7 +103,7 @@ func scoreTightly(t *testing.T, x linalg.Matrix, y []float64, o Options, cell Ce
 	}
 	defer sample.Close()
 	tight := &trial{Cell: cell, level: o.Levels[0]}
-	if err := new(fitter).newJudge(sample, nil, parts.lastFolds(o.Weights, math.MaxInt), false).run(t.Context(), cell.Sigma2, 1e-13, []*trial{tight}); err != nil {
+	if err := newScorer(sample, parts, math.MaxInt).score(t.Context(), cell.Sigma2, []*trial{tight}, mm.Options{Tol: 1e-13}); err != nil {
 		t.Fatal(err)
 	}
 	return tight.Cell
@@ -120,16 +120,16 @@ func ratioAndError(a, b []float64) (ratio, se float64) {
 
 func TestTheStandardErrorIsExact(t *testing.T) {
 	// At level 0.5 and a prediction of 0, the rows' losses are 2, 8, 18 and 0.5.
-	j := &judge{y: []float64{2, -4, 6, 1}, weights: []float64{1, 2, 1, 4}}
+	s := &scorer{y: []float64{2, -4, 6, 1}, weights: []float64{1, 2, 1, 4}}
 	for _, c := range []struct {
 		folds          []fold
 		losses, totals []float64
 	}{
 		{[]fold{{held: []int{0, 1}}, {held: []int{2}}, {held: []int{3}}}, []float64{18, 18, 2}, []float64{3, 1, 4}},
-		{[]fold{{held: []int{0, 1, 2, 3}}}, []float64{2, 16, 18, 2}, j.weights},
+		{[]fold{{held: []int{0, 1, 2, 3}}}, []float64{2, 16, 18, 2}, s.weights},
 	} {
-		j.folds = c.folds
-		mean, se, below := j.heldOut(0.5, func(_, _ int) float64 { return 0 })
+		s.folds = c.folds
+		mean, se, below := s.heldOutLoss(0.5, make([]float64, 4))
 		if wantMean, wantSE := ratioAndError(c.losses, c.totals); math.Abs(mean-wantMean)+math.Abs(se-wantSE) > 1e-14 || below != 0.25 {
 			t.Errorf("%v ± %v with %v below, want %v ± %v", mean, se, below, wantMean, wantSE)
 		}
@@ -293,8 +293,8 @@ func TestLandmarksComeCloseToTheExactFit(t *testing.T) {
 }
 
 func TestTuningInThreeStages(t *testing.T) {
-	defer func(s stageSizes) { stages = s }(stages)
-	stages = stageSizes{exactRows: 100, middleRows: 300, heldOut: 150, middleLandmarks: 20}
+	defer func(s stageSizes) { sizes = s }(sizes)
+	sizes = stageSizes{exactRows: 100, middleRows: 300, heldOut: 150, middleLandmarks: 20}
 	x, y := draw(11, 800, 2, 0.3, wave)
 	var phases []string
 	r := mustFit(t, x, y, Options{Levels: []float64{0.5}, Solver: path.Solver{Landmarks: 40}, Progress: func(p Progress) { phases = append(phases, p.Phase) }})
@@ -302,7 +302,7 @@ func TestTuningInThreeStages(t *testing.T) {
 	if tuning := r.Tunings[0]; tuning.Best.Loss > 0.055 || !slices.Contains(tuning.Confirmed, tuning.Best) || len(tuning.Cells) == 0 {
 		t.Errorf("the tuning is %+v", tuning)
 	}
-	if !stages.hasMiddle(x.Rows, 40) || !slices.Equal(slices.Compact(phases), []string{"tuning", "confirming", "fitting"}) {
+	if len(stagesFor(x.Rows, 40, true)) != 3 || !slices.Equal(slices.Compact(phases), []string{"tuning", "confirming", "fitting"}) {
 		t.Errorf("the phases are %q", phases)
 	}
 }
@@ -384,8 +384,8 @@ func TestBadOptionsAreNamed(t *testing.T) {
 
 // A smooth target draws the search to wide kernels and tiny penalties, where rounding error is near.
 func TestStreamedFitsOfSmoothDataConverge(t *testing.T) {
-	defer func(s stageSizes) { stages = s }(stages)
-	stages.exactRows = 300
+	defer func(s stageSizes) { sizes = s }(sizes)
+	sizes.exactRows = 300
 	x, y := draw(1, 10_500, 2, 1e-3, func(x []float64) float64 { return math.Sin(4*x[0]) * x[1] })
 	r := mustFit(t, x, y, Options{Levels: []float64{0.1}, Solver: path.Solver{Landmarks: 150}})
 	// The noise alone has a loss of 2.5e-7.

@@ -10,7 +10,6 @@ import (
 
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/path/model"
-	"github.com/kere-go/kere/path/route"
 )
 
 // A Result is a fitted model, and how it was chosen.
@@ -57,26 +56,4 @@ func Fit(ctx context.Context, x linalg.Matrix, y []float64, o Options) (*Result,
 		return nil, err
 	}
 	return result, nil
-}
-
-func fitPlain(ctx context.Context, x linalg.Matrix, y []float64, o Options) (spec model.Spec, _ *Result, err error) {
-	features := x.Cols
-	var transform *model.Transform
-	if o.FillMissing {
-		if transform, x, err = fillGaps(x, o.Weights); err != nil {
-			return spec, nil, err
-		}
-	}
-	f := &fitter{Options: o, meter: &meter{report: o.Progress, span: 1}, piles: findPiles(y, o.Weights)}
-	if spec, err = f.run(ctx, x, y); err != nil {
-		return spec, nil, err
-	}
-	if len(o.Quantiles) > 0 {
-		bound(&spec, f.piles)
-	} else {
-		f.warnOfPassedBounds()
-	}
-	spec.Features, spec.AllowCrossing, spec.Encoding, spec.Transform = features, o.AllowCrossing, o.Encoding, transform
-	f.meter.set(1)
-	return route.WithoutUnusedRows(spec), &f.result, nil
 }

@@ -1,12 +1,12 @@
 package cv
 
 import (
+	"context"
 	"math"
 	"slices"
 
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/mm"
-	"github.com/kere-go/kere/path/route"
 )
 
 // An axis is the values that a parameter may take, ascending with an index from lo to hi:
@@ -65,12 +65,20 @@ type lattice struct {
 	narrowest      int // the σ² index that just reaches a row's nearest neighbour
 }
 
-func newLattice(scales route.Scales, kernel kernelmat.Kernel, rows, features int, o Options) (lattice, error) {
+func newLattice(ctx context.Context, d data, o Options) (lattice, error) {
+	scales, err := d.sample.Scales(ctx)
+	if err != nil {
+		return lattice{}, err
+	}
+	kernel, _ := o.Kernel.Resolve(d.x.Cols) // the sample has checked it
 	l := lattice{
 		sigma2: axis{unit: scales.Typical, base: 2, perBase: 1},
 		lambda: axis{unit: scales.Lambda, base: 10, perBase: 2, lo: lowestLambda},
 	}
-	l.lambda.hi = l.lambda.index(scales.Lambda * constantFit * float64(rows))
+	l.lambda.hi = l.lambda.index(scales.Lambda * constantFit * float64(d.x.Rows))
+	if d.sample.Landmarks() > 0 { // below, rounding error keeps a fit from its gap
+		l.lambda.lo = max(l.lambda.lo, l.lambda.index(mm.TinyShare*scales.Lambda*float64(d.x.Rows)))
+	}
 	switch {
 	case !kernel.HasBandwidth():
 		l.sigma2 = listAxis([]float64{0})
@@ -89,8 +97,8 @@ func newLattice(scales route.Scales, kernel kernelmat.Kernel, rows, features int
 	switch {
 	case o.Unpenalised:
 		trace := 0.0 // of the kernel matrix of standardised features
-		for _, v := range o.Weights {
-			trace += v * float64(features)
+		for _, v := range d.weights {
+			trace += v * float64(d.x.Cols)
 		}
 		l.lambda = listAxis([]float64{noPenalty * trace})
 	case o.listsLambdas():

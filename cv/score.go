@@ -34,42 +34,37 @@ const (
 	tightestTol = 1e-9
 )
 
-// On many rows of nearly noiseless data, ever smaller penalties gain a little and take
-// ever more iterations. The search turns back at a dear cell, and gives up on a hopeless one.
-const dearEffort, hopelessEffort = 60, 240
-
-// A scoring is what held-out rows are scored on, where the target is a residual over a spread:
-// their loss is that of the residual itself, under the caller's weights.
-type scoring struct{ centres, spreads, weights []float64 }
-
-// A judge scores cells on the folds of one sample.
-type judge struct {
+// A scorer scores cells on the folds of one sample.
+type scorer struct {
 	sample     *route.Sample
-	system     *route.System
+	system     *route.System // has a split for each fold
 	y, weights []float64
-	spreads    []float64 // nil if all are 1
 	folds      []fold
-	keeps      bool    // the trials' predictions
-	mostEffort float64 // 0 where iterations are not rationed
-	observe    func(running int, gap float64) bool
+	held       []int // the rows that the folds hold out, fold by fold
 }
 
-// newJudge scores on a sample, which is the given rows of the fitter's, or all. Its system
-// has a split for each fold and, if whole is set, a last one for all rows.
-func (f *fitter) newJudge(sample *route.Sample, rows []int, folds []fold, whole bool) *judge {
-	j := &judge{sample: sample, folds: folds, keeps: f.penalty > 0 && f.scoring == nil || f.piles != nil && f.Quantiles != nil}
-	j.y, j.weights = sample.Data()
+// newScorer takes the fewest folds that hold out enough rows.
+func newScorer(sample *route.Sample, parts partition, enough int) *scorer {
+	s := &scorer{sample: sample}
+	s.y, s.weights = sample.Data()
+	s.folds = parts.lastFolds(s.weights, enough)
 	var splits [][]float64
-	for _, f := range folds {
-		splits = append(splits, f.train)
+	for _, f := range s.folds {
+		splits, s.held = append(splits, f.train), append(s.held, f.held...)
 	}
-	if whole {
-		splits = append(splits, j.weights)
+	if sample.Landmarks() > 0 {
+		splits = append(splits, s.weights)
 	}
-	if j.system = sample.System(splits...); f.scoring != nil {
-		j.spreads, j.weights = pick(f.scoring.spreads, rows), pick(f.scoring.weights, rows)
+	s.system = sample.System(splits...)
+	return s
+}
+
+// whole returns where to fit on all rows. On landmarks, that is beside the folds, whose decomposition it shares.
+func (s *scorer) whole() allRows {
+	if s.sample.Landmarks() > 0 {
+		return allRows{s.system, len(s.folds)}
 	}
-	return j
+	return wholeSample(s.sample)
 }
 
 // pick returns the values of some rows, or with nil of all. It passes nil values on.
@@ -84,37 +79,28 @@ func pick[T any](values []T, rows []int) []T {
 	return picked
 }
 
-func (j *judge) spread(row int) float64 {
-	if j.spreads == nil {
-		return 1
-	}
-	return j.spreads[row]
-}
-
-// A trial is a cell with its solutions, one a fold.
+// A trial is a cell of one level, with what its folds gave.
 type trial struct {
 	Cell
-	level     float64
-	balance   float64       // the level of which the curve is the held-out rows' expectile
-	effort    float64       // the most iterations of a fold, over what the level alone explains
-	heldOut   []float64     // if the judge keeps them: each row's prediction, or NaN if no fold held it out
-	solutions []mm.Solution // on entry to run, optional starts
+	level      float64
+	iterations int           // the most of any fold
+	predicted  []float64     // for the scorer's held rows
+	solutions  []mm.Solution // one a fold; before it is scored, optional starts
 }
 
-func (j *judge) tol() float64 {
-	if j.sample.Landmarks() > 0 {
+// tol returns the gap at which to compare cells.
+func (s *scorer) tol() float64 {
+	if s.sample.Landmarks() > 0 {
 		return rankingTol
 	}
-	return min(rankingTol*max(float64(len(j.y))/rankingRows, 1), loosestTol)
+	return min(rankingTol*max(float64(len(s.y))/rankingRows, 1), loosestTol)
 }
 
-// run scores trials that share a bandwidth, as one batch.
-func (j *judge) run(ctx context.Context, sigma2, tol float64, trials []*trial) error {
+// score solves trials that share a bandwidth on every fold, as one batch, and fills them in.
+func (s *scorer) score(ctx context.Context, sigma2 float64, trials []*trial, o mm.Options) error {
 	var problems []mm.Problem
-	limit := 0
 	for _, t := range trials {
-		limit = max(limit, int(j.mostEffort/2/math.Sqrt(t.level*(1-t.level))))
-		for k := range j.folds {
+		for k := range s.folds {
 			p := mm.Problem{Level: t.level, Lambda: t.Lambda, Split: k}
 			if t.solutions != nil {
 				p.Start = &t.solutions[k]
@@ -122,85 +108,74 @@ func (j *judge) run(ctx context.Context, sigma2, tol float64, trials []*trial) e
 			problems = append(problems, p)
 		}
 	}
-	solutions, err := j.system.Solve(ctx, sigma2, problems, mm.Options{Tol: tol, MaxIter: limit, Rough: true, Observe: j.observe})
+	o.Rough = true
+	solutions, err := s.system.Solve(ctx, sigma2, problems, o)
 	if err != nil {
 		return err
 	}
-	var rough []*trial
-	tighter := tol
 	work.Scoring.Run(ctx, func() float64 {
-		for i, t := range trials {
-			t.Sigma2, t.solutions = sigma2, nil
-			for _, s := range solutions[i*len(j.folds):][:len(j.folds)] {
-				t.solutions = append(t.solutions, s.Solution)
-			}
-			j.score(t)
-			// On nearly noiseless data the penalty dominates the objective, and a gap
-			// that is small beside it can still be large beside the held-out loss.
-			if need := j.neededGap(t); t.Converged && t.solutions[0].Gap > gapSlack*need && tol > tightestTol {
-				rough, tighter = append(rough, t), min(tighter/gapSlack, need)
-			}
-			for k := range t.solutions {
-				t.solutions[k].Fitted = nil
-			}
+		for k, t := range trials {
+			s.record(t, solutions[k*len(s.folds):][:len(s.folds)])
 		}
-		return 6 * float64(len(problems)*len(j.folds[0].held))
+		return 6 * float64(len(trials)*len(s.held))
 	})
-	if len(rough) > 0 {
-		return j.run(ctx, sigma2, max(tighter, tightestTol), rough)
+	// On nearly noiseless data the penalty dominates the objective, and a gap
+	// that is small beside it can still be large beside the held-out loss.
+	var rough []*trial
+	tighter := o.Tol
+	for _, t := range trials {
+		if need := s.neededGap(t); t.Converged && t.solutions[0].Gap > gapSlack*need && o.Tol > tightestTol {
+			rough, tighter = append(rough, t), min(tighter/gapSlack, need)
+		}
 	}
-	return nil
+	if rough == nil {
+		return nil
+	}
+	o.Tol = max(tighter, tightestTol)
+	return s.score(ctx, sigma2, rough, o)
 }
 
-func (j *judge) neededGap(t *trial) float64 {
+func (s *scorer) neededGap(t *trial) float64 {
 	total := 0.0
-	for _, v := range j.folds[0].train {
+	for _, v := range s.folds[0].train {
 		total += v
 	}
-	return j.tol() * t.Loss * total / t.solutions[0].Objective
+	return s.tol() * t.Loss * total / t.solutions[0].Objective
 }
 
-func (j *judge) score(t *trial) {
-	t.Converged = true
-	for _, s := range t.solutions {
-		t.Converged = t.Converged && s.Converged
-		if j.mostEffort > 0 {
-			t.effort = max(t.effort, float64(s.Iterations)*2*math.Sqrt(t.level*(1-t.level)))
+// record fills in a trial from the solutions of its folds.
+func (s *scorer) record(t *trial, solutions []route.Solution) {
+	t.Sigma2, t.Converged, t.solutions, t.predicted = solutions[0].Sigma2, true, nil, make([]float64, 0, len(s.held))
+	for k, solution := range solutions {
+		t.Converged, t.iterations = t.Converged && solution.Converged, max(t.iterations, solution.Iterations)
+		for _, i := range s.folds[k].held {
+			t.predicted = append(t.predicted, solution.Fitted[i])
 		}
+		solution.Fitted = nil
+		t.solutions = append(t.solutions, solution.Solution)
 	}
-	if j.keeps {
-		t.heldOut = slices.Repeat([]float64{math.NaN()}, len(j.y))
-	}
-	var under, all float64
-	for k, f := range j.folds {
-		for _, i := range f.held {
-			r := j.weights[i] * (j.y[i] - t.solutions[k].Fitted[i])
-			under, all = under+max(-r, 0), all+math.Abs(r)
-			if j.keeps {
-				t.heldOut[i] = t.solutions[k].Fitted[i]
-			}
-		}
-	}
-	t.balance = under / all
-	t.Loss, t.SE, t.Below = j.heldOut(t.level, func(fold, row int) float64 { return t.solutions[fold].Fitted[row] })
+	t.Loss, t.SE, t.Below = s.heldOutLoss(t.level, t.predicted)
 }
 
-func (j *judge) heldOut(level float64, predict func(fold, row int) float64) (mean, se, below float64) {
+// heldOutLoss returns Σ v·φ(y − predicted) / Σ v over the held rows, its standard error, and
+// the share of their weight that lies below the predictions.
+func (s *scorer) heldOutLoss(level float64, predicted []float64) (mean, se, below float64) {
 	// A part is what the standard error takes as independent: a fold, or a lone fold's row.
 	type part struct{ loss, weight float64 }
 	var parts []part
 	total := 0.0
-	for k, f := range j.folds {
+	for _, f := range s.folds {
 		for n, i := range f.held {
-			if n == 0 || len(j.folds) == 1 {
+			if n == 0 || len(s.folds) == 1 {
 				parts = append(parts, part{})
 			}
-			r, v, p := j.spread(i)*(j.y[i]-predict(k, i)), j.weights[i], &parts[len(parts)-1]
+			r, v, p := s.y[i]-predicted[n], s.weights[i], &parts[len(parts)-1]
 			p.loss, p.weight, total = p.loss+v*mm.Loss(level, r), p.weight+v, total+v
 			if r < 0 {
 				below += v
 			}
 		}
+		predicted = predicted[len(f.held):]
 	}
 	for _, p := range parts {
 		mean += p.loss / total
@@ -213,11 +188,21 @@ func (j *judge) heldOut(level float64, predict func(fold, row int) float64) (mea
 }
 
 // constantLoss is the held-out loss of each fold's sample expectile.
-func (j *judge) constantLoss(level float64) float64 {
-	constants := make([]float64, len(j.folds))
-	for k, f := range j.folds {
-		constants[k], _ = mm.Expectile(j.y, f.train, level) // the solver has checked these
+func (s *scorer) constantLoss(level float64) float64 {
+	var predicted []float64
+	for _, f := range s.folds {
+		constant, _ := mm.Expectile(s.y, f.train, level) // the solver has checked these
+		predicted = append(predicted, slices.Repeat([]float64{constant}, len(f.held))...)
 	}
-	loss, _, _ := j.heldOut(level, func(fold, _ int) float64 { return constants[fold] })
+	loss, _, _ := s.heldOutLoss(level, predicted)
 	return loss
+}
+
+// effectiveRows is Kish's number for the held rows: (Σ v)² / Σ v².
+func (s *scorer) effectiveRows() float64 {
+	var total, squares float64
+	for _, i := range s.held {
+		total, squares = total+s.weights[i], squares+s.weights[i]*s.weights[i]
+	}
+	return total * total / squares
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/kere-go/kere/mm"
 	"github.com/kere-go/kere/path/model"
+	"github.com/kere-go/kere/path/route"
 )
 
 const (
@@ -72,11 +73,11 @@ func bound(spec *model.Spec, piles []pile) {
 	}
 }
 
-// warnOfPassedBounds is for the paper's estimator, which knows of no bound.
-func (f *fitter) warnOfPassedBounds() {
-	for _, p := range f.piles {
+// passedBounds returns warnings for the paper's estimator, which knows of no bound.
+func passedBounds(piles []pile, fits []route.Solution) (warnings []string) {
+	for _, p := range piles {
 		most, level := 0.0, 0.0
-		for k, fit := range f.fits {
+		for _, fit := range fits {
 			past := 0.0
 			for _, v := range fit.Fitted {
 				if p.inward*v < p.inward*p.value {
@@ -84,47 +85,44 @@ func (f *fitter) warnOfPassedBounds() {
 				}
 			}
 			if past > most {
-				most, level = past, f.curves[k].level
+				most, level = past, fit.Level
 			}
 		}
-		if share := most / float64(len(f.y)); share >= notablyPast {
-			f.warn("%v, yet level %v passes it on %.0f%% of them; with the option Auto, outputs stop there", p, level, 100*share)
+		if share := most / float64(len(fits[0].Fitted)); share >= notablyPast {
+			warnings = append(warnings, fmt.Sprintf("%v, yet level %v passes it on %.0f%% of them; with the option Auto, outputs stop there", p, level, 100*share))
 		}
 	}
+	return warnings
 }
 
 // slideOntoPile is for a quantile among ties. An expectile only nears them, and so leaves them
 // beyond it. Sliding the curve outward lets the bound stop it on them. Of a few distances, this
 // takes the one with the least held-out pinball loss.
-func (f *fitter) slideOntoPile(c *curve, p pile, calibrated bool) {
-	held, j, bounds := c.best.heldOut, f.judge, slices.Repeat([]float64{p.value}, len(f.y))
+func slideOntoPile(c *curve, s *scorer, p pile, calibrated bool) {
 	var gaps []float64
-	for i, v := range held {
-		if f.scoring != nil {
-			bounds[i] = (p.value - f.scoring.centres[i]) / f.scoring.spreads[i]
-		}
-		if gap := p.inward * (v - bounds[i]); f.y[i] == bounds[i] && gap > 0 {
+	for k, i := range s.held {
+		if gap := p.inward * (c.predicted[k] - p.value); s.y[i] == p.value && gap > 0 {
 			gaps = append(gaps, gap)
 		}
 	}
-	if slices.Sort(gaps); gaps == nil {
+	if gaps == nil {
 		return
 	}
-	n, least := len(gaps), math.Inf(1)
+	slices.Sort(gaps)
+	n, least, slid := len(gaps), math.Inf(1), make([]float64, len(s.held))
 	for _, distance := range []float64{2 * gaps[n-1], gaps[n*9/10], gaps[n/2], 0} {
-		slid := func(_, i int) float64 { return bounds[i] + p.inward*max(p.inward*(held[i]-bounds[i])-distance, 0) }
 		pinball := 0.0
-		for i, v := range held {
-			if r := j.spread(i) * (f.y[i] - slid(0, i)); !math.IsNaN(v) {
-				pinball += j.weights[i] * max(c.probability*r, (c.probability-1)*r)
-			}
+		for k, i := range s.held {
+			slid[k] = p.value + p.inward*max(p.inward*(c.predicted[k]-p.value)-distance, 0)
+			r := s.y[i] - slid[k]
+			pinball += s.weights[i] * max(c.probability*r, (c.probability-1)*r)
 		}
 		if distance == 0 && calibrated {
 			pinball *= 1 - worthSliding
 		}
 		if pinball < least {
 			least, c.shift = pinball, -p.inward*distance
-			c.best.Loss, c.best.SE, c.best.Below = j.heldOut(c.level, slid)
+			c.Loss, c.SE, c.Below = s.heldOutLoss(c.level, slid)
 		}
 	}
 }

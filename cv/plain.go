@@ -1,0 +1,184 @@
+package cv
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/mm"
+	"github.com/kere-go/kere/path/model"
+	"github.com/kere-go/kere/path/route"
+)
+
+// A curve is one that the model is to have.
+type curve struct {
+	role        model.Role
+	probability float64 // of a quantile
+	shortfall   bool
+	shift       float64 // of the intercept, onto ties
+	*trial              // its level, σ² and λ, and their score
+	tuning      Tuning
+}
+
+func curvesFor(o Options) (curves []curve) {
+	for _, level := range o.Levels {
+		curves = append(curves, curve{role: model.RoleExpectile, trial: &trial{level: level}})
+	}
+	for _, p := range o.Quantiles {
+		curves = append(curves, curve{role: model.RoleQuantile, probability: p, trial: &trial{level: gaussianLevel(p)}})
+	}
+	if len(o.Quantiles) > 0 && !slices.Contains(o.Levels, 0.5) {
+		curves = append(curves, curve{role: model.RoleMean, trial: &trial{level: 0.5}})
+	}
+	return curves
+}
+
+// fitPlain is the paper's method: deal the folds, search for each level's σ² and λ, and fit on all rows.
+func fitPlain(ctx context.Context, x linalg.Matrix, y []float64, o Options) (model.Spec, *Result, error) {
+	curves, piles, progress := curvesFor(o), findPiles(y, o.Weights), &meter{report: o.Progress}
+	d, err := prepare(x, y, len(curves), o)
+	if err != nil {
+		return model.Spec{}, nil, err
+	}
+	defer d.sample.Close()
+	cells, err := newLattice(ctx, d, o)
+	if err != nil {
+		return model.Spec{}, nil, err
+	}
+
+	result := new(Result)
+	if cells.single() && len(o.Quantiles) == 0 {
+		for _, c := range curves {
+			c.Sigma2, c.Lambda = cells.sigma2.at(0), cells.lambda.at(0)
+		}
+		return fitCurves(ctx, d, wholeSample(d.sample), curves, piles, result, progress)
+	}
+
+	parts, err := newPartition(d.weights, copies(d.x, y), o)
+	if err != nil {
+		return model.Spec{}, nil, err
+	}
+	last, err := tune(ctx, d.sample, parts, cells, curves, o, progress)
+	if err != nil {
+		return model.Spec{}, nil, err
+	}
+	result.Folds, result.Warnings = parts.folds, last.warnings(curves)
+	if err := calibrate(ctx, last.scorer, curves, cells.lambda.list == nil, progress); err != nil {
+		return model.Spec{}, nil, err
+	}
+	for k := range curves {
+		c := &curves[k]
+		if c.role == model.RoleQuantile {
+			result.Warnings = append(result.Warnings, finishQuantile(c, last.scorer, piles)...)
+		}
+		c.tuning.Best, c.tuning.ConstantLoss = c.Cell, last.scorer.constantLoss(c.level)
+		result.Tunings = append(result.Tunings, c.tuning)
+	}
+	return fitCurves(ctx, d, last.scorer.whole(), curves, piles, result, progress)
+}
+
+// data is the rows of a plain fit, checked and with their gaps filled.
+type data struct {
+	x       linalg.Matrix
+	weights []float64
+	sample  *route.Sample
+	spec    model.Spec // holds what the model needs to read a row
+}
+
+// prepare also plans the fit's memory. Close the sample when the fit has ended.
+func prepare(x linalg.Matrix, y []float64, curves int, o Options) (d data, err error) {
+	d.x, d.spec = x, model.Spec{Features: x.Cols, AllowCrossing: o.AllowCrossing, Encoding: o.Encoding}
+	if o.FillMissing {
+		if d.spec.Transform, d.x, err = fillGaps(x, o.Weights); err != nil {
+			return d, err
+		}
+	}
+	d.sample, err = route.NewSample(d.x, y, route.Options{Levels: curves, Kernel: o.Kernel, Weights: o.Weights, NoScale: o.NoScale, Solver: o.Solver, Seed: o.Seed})
+	if err != nil {
+		return d, err
+	}
+	_, d.weights = d.sample.Data()
+	return d, nil
+}
+
+// allRows is the split of a system that trains on every row.
+type allRows struct {
+	system *route.System
+	split  int
+}
+
+func wholeSample(sample *route.Sample) allRows { return allRows{system: sample.System()} }
+
+// fitCurves fits the curves on all rows at full tolerance, in one batch a bandwidth, and adds its warnings to the result.
+func fitCurves(ctx context.Context, d data, on allRows, curves []curve, piles []pile, result *Result, progress *meter) (model.Spec, *Result, error) {
+	progress.begin("fitting", 1)
+	fits, batches := make([]route.Solution, len(curves)), byBandwidth(curves)
+	for done, batch := range batches {
+		var problems []mm.Problem
+		for _, c := range pick(curves, batch) {
+			problems = append(problems, mm.Problem{Level: c.level, Lambda: c.Lambda, Split: on.split, Start: average(c.solutions)})
+		}
+		// The logarithm of the gap falls at a steady rate.
+		first, target := 0.0, cmp.Or(d.sample.Tol(), mm.DefaultTol)
+		observe := func(_ int, gap float64) bool {
+			first = max(first, gap, 2*target)
+			progress.set((float64(done) + min(math.Log(first/gap)/math.Log(first/target), 0.99)) / float64(len(batches)))
+			return true
+		}
+		solutions, err := on.system.Solve(ctx, curves[batch[0]].Sigma2, problems, mm.Options{Observe: observe})
+		if err != nil {
+			return model.Spec{}, nil, err
+		}
+		for k, solution := range solutions {
+			if !solution.Converged {
+				return model.Spec{}, nil, solution.Err()
+			}
+			fits[batch[k]] = solution
+		}
+	}
+	spec, err := d.sample.Spec(fits)
+	if err != nil {
+		return spec, nil, err
+	}
+	spec.Features, spec.AllowCrossing, spec.Encoding, spec.Transform = d.spec.Features, d.spec.AllowCrossing, d.spec.Encoding, d.spec.Transform
+	for k, c := range curves {
+		fitted := &spec.Curves[k]
+		fitted.Role, fitted.Probability, fitted.Shortfall, fitted.Intercept = c.role, c.probability, c.shortfall, fitted.Intercept+c.shift
+	}
+	result.Warnings = append(result.Warnings, d.sample.Warnings(fits)...)
+	if slices.ContainsFunc(curves, func(c curve) bool { return c.role == model.RoleQuantile }) {
+		bound(&spec, piles)
+	} else {
+		result.Warnings = append(result.Warnings, passedBounds(piles, fits)...)
+	}
+	progress.set(1)
+	return route.WithoutUnusedRows(spec), result, nil
+}
+
+// byBandwidth returns the indices of the curves that share each σ², ascending.
+func byBandwidth(curves []curve) (batches [][]int) {
+	at := map[float64][]int{}
+	for k, c := range curves {
+		at[c.Sigma2] = append(at[c.Sigma2], k)
+	}
+	for _, sigma2 := range slices.Sorted(maps.Keys(at)) {
+		batches = append(batches, at[sigma2])
+	}
+	return batches
+}
+
+// average returns the mean of the folds' solutions, as a start for the fit on all rows.
+func average(solutions []mm.Solution) *mm.Solution {
+	if solutions == nil {
+		return nil
+	}
+	mean := &mm.Solution{Coef: make([]float64, len(solutions[0].Coef))}
+	for _, s := range solutions {
+		linalg.Axpy(mean.Coef, 1/float64(len(solutions)), s.Coef)
+		mean.Intercept += s.Intercept / float64(len(solutions))
+	}
+	return mean
+}

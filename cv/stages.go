@@ -1,0 +1,92 @@
+package cv
+
+import (
+	"context"
+	"fmt"
+	"math"
+
+	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/path/route"
+)
+
+// A stage is one search. The first explores the whole lattice, and each later one, on more
+// rows or landmarks, only descends from the result before it.
+type stage struct {
+	rows      int     // of a subsample; 0 for all
+	landmarks int     // of that subsample; 0 for an exact fit
+	heldOut   int     // it takes the fewest folds that hold out so many rows
+	oneSigma2 bool    // it keeps the bandwidth of the stage before
+	share     float64 // of the work still to do, for the progress meter
+}
+
+type stageSizes struct {
+	exactRows       int // a search on so many takes about a second
+	middleRows      int // or a tenth of the rows, if that is more
+	heldOut         int // rows enough to compare cells on
+	middleLandmarks int // half as many as this would mislead the middle stage
+}
+
+// Only tests change these.
+var sizes = stageSizes{exactRows: 4_000, middleRows: 40_000, heldOut: 8_000, middleLandmarks: 500}
+
+// stagesFor returns the stages, from coarse to fine. An exact fit has one: on a subsample of
+// a clustered table, the best σ² can be ten times too wide, and the way back costs what was saved.
+func stagesFor(rows, landmarks int, manySigma2s bool) []stage {
+	const all = math.MaxInt
+	n, first := float64(rows), stage{rows: sizes.exactRows, heldOut: all}
+	if landmarks == 0 {
+		return []stage{{heldOut: all, share: 0.85}}
+	}
+	first.share = min(0.3, 8000/n)
+	last := stage{heldOut: sizes.heldOut, share: 0.7}
+	if rows <= 3*sizes.exactRows || landmarks <= sizes.middleLandmarks || !manySigma2s {
+		return []stage{first, last}
+	}
+	// Twice the landmarks lower the loss at each σ² nearly alike, so half of them can choose it.
+	middle := stage{rows: max(sizes.middleRows, rows/10), landmarks: landmarks / 2, heldOut: sizes.heldOut, share: max(min(0.25, 25_000/n), 0.07)}
+	last.oneSigma2 = true
+	return []stage{first, middle, last}
+}
+
+// tune gives each curve its best cell, and returns the search that chose them.
+func tune(ctx context.Context, sample *route.Sample, parts partition, cells lattice, curves []curve, o Options, progress *meter) (s *search, err error) {
+	y, _ := sample.Data()
+	for k, st := range stagesFor(len(y), sample.Landmarks(), cells.sigma2.hi > cells.sigma2.lo) {
+		rows, blocks, phase := sample, parts, "tuning"
+		if st.rows > 0 {
+			var picked []int
+			picked, blocks = parts.thin(st.rows, o.Seed)
+			rows = sample.Subset(picked, st.landmarks)
+		} else if k > 0 {
+			phase = "confirming"
+		}
+		progress.begin(phase, st.share)
+		scorer := newScorer(rows, blocks, st.heldOut)
+		if k == 0 {
+			s, err = newSearch(ctx, cells, scorer, curves)
+		} else {
+			s = s.refined(scorer, st.oneSigma2)
+		}
+		if err != nil {
+			return nil, err
+		}
+		s.rationed = o.Solver.Method != path.MethodMM && o.Solver.MaxIter == 0 && cells.lambda.list == nil
+		if err := s.run(ctx, progress); err != nil {
+			return nil, err
+		}
+		for c, t := range s.tracks {
+			if k == 0 {
+				curves[c].tuning.Cells = t.cells()
+			} else {
+				curves[c].tuning.Confirmed = t.cells()
+			}
+		}
+	}
+	for c, t := range s.tracks {
+		curves[c].trial = t.bestAt(s.bestSigma2(t))
+		if !curves[c].Converged {
+			return nil, fmt.Errorf("level %v did not converge in any cell of the cross-validation: raise the iteration limit or lambda", t.level)
+		}
+	}
+	return s, nil
+}
