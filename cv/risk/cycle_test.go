@@ -206,3 +206,36 @@ func TestBadTimesSayWhy(t *testing.T) {
 		t.Errorf("intraday rows give %v", err)
 	}
 }
+
+func TestCoarseGroupsLendTheirRowsToFineOnes(t *testing.T) {
+	days, found := everyDay(500), 0
+	for seed := range uint64(50) {
+		if cycleOf(cyclic(days, seed, where(weekend, 0.7)), days).weekday {
+			found++
+		}
+	}
+	minutes := bars(390*15, 1)
+	slope := func(t time.Time) float64 { return math.Exp(-timeOfDay(t).Hours() / 6) }
+	learned, errors := cycleOf(cyclic(minutes, 1, slope), minutes), []float64{}
+	for _, s := range stampsOf(minutes) {
+		errors = append(errors, math.Log(learned.at(s)/slope(s.Time)))
+	}
+	centre, scatter := mean(errors), 0.0
+	for _, e := range errors {
+		scatter += math.Abs(e-centre) / float64(len(errors))
+	}
+	if found < 25 || scatter > 0.09 {
+		t.Errorf("%d of 50 quiet weekends are found, and a minute's factor is off by %.3f", found, scatter)
+	}
+}
+
+func TestATrifleMakesNoCycle(t *testing.T) {
+	times := everyDay(700)
+	returns := make([]float64, len(times))
+	for day, when := range times {
+		returns[day] = float64(1-day%2*2) * where(weekend, 1.001)(when)
+	}
+	if c := cycleOf(returns, times); c.effects != nil {
+		t.Errorf("%+v", c)
+	}
+}
