@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/kere-go/kere/mm"
-	"github.com/kere-go/kere/path/model"
 )
 
 const (
@@ -37,7 +36,7 @@ func logit(p float64) float64 { return math.Log(p / (1 - p)) }
 // calibrate moves each quantile's level, at its tuned σ², until the asked share of the held-out
 // rows falls below the curve. The quantiles of one σ² step together, in one batch.
 func calibrate(ctx context.Context, s *scorer, curves []curve, retune bool, progress *meter) error {
-	if !slices.ContainsFunc(curves, func(c curve) bool { return c.role == model.RoleQuantile }) {
+	if !slices.ContainsFunc(curves, curve.isQuantile) {
 		return nil
 	}
 	progress.begin("calibrating", 0.4)
@@ -45,7 +44,7 @@ func calibrate(ctx context.Context, s *scorer, curves []curve, retune bool, prog
 	for done, batch := range slices.Backward(batches) { // the final fits begin where this ends
 		var searches []*levelSearch
 		for _, k := range batch {
-			if curves[k].role == model.RoleQuantile {
+			if curves[k].isQuantile() {
 				searches = append(searches, newLevelSearch(&curves[k], rows, retune))
 			}
 		}

@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-
-	"github.com/kere-go/kere/path/model"
 )
 
 // warnings tells what may have kept the curves from a better cell, once for all that it concerns.
@@ -14,7 +12,7 @@ func (s *search) warnings(curves []curve) (warnings []string) {
 	concerned := map[string][]string{}
 	for k, c := range curves {
 		name := fmt.Sprint("level ", c.level)
-		if c.role == model.RoleQuantile {
+		if c.isQuantile() {
 			name = fmt.Sprint("quantile ", c.probability)
 		}
 		for _, note := range s.limits(s.tracks[k]) {

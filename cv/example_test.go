@@ -34,3 +34,36 @@ func ExampleFit() {
 	// [21 21 21]
 	// [26 29 32]
 }
+
+// A model is tuned once. When the process drifts, new rows are fitted with the same tuning.
+func ExampleRefit() {
+	rng := rand.New(rand.NewPCG(1, 1))
+	measure := func(slope float64) (linalg.Matrix, []float64) {
+		x, y := linalg.New(300, 1), make([]float64, 300)
+		for i := range y {
+			x.Set(i, 0, 10*rng.Float64())
+			y[i] = 20 + slope*x.At(i, 0) + rng.NormFloat64()
+		}
+		return x, y
+	}
+	x, y := measure(1)
+	tuned, err := cv.Fit(context.Background(), x, y, cv.Options{Levels: []float64{0.5}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	x, y = measure(2)
+	refitted, err := cv.Refit(context.Background(), tuned.Model, x, y, cv.Options{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, fit := range []*cv.Result{tuned, refitted} {
+		pred := make([]float64, 1)
+		if err := fit.Model.PredictRow(pred, []float64{5}); err != nil {
+			log.Fatal(err)
+		}
+		fmt.Printf("%.0f\n", pred[0])
+	}
+	// Output:
+	// 25
+	// 30
+}

@@ -43,12 +43,15 @@ func Fit(ctx context.Context, x linalg.Matrix, y []float64, o Options) (*Result,
 	if o.Encoding != nil && o.Encoding.Width() != x.Cols {
 		return nil, fmt.Errorf("the encoding makes %d features, but x has %d", o.Encoding.Width(), x.Cols)
 	}
-	ctx = o.Solver.WithTeam(ctx)
 	fit := fitPlain
 	if o.Auto {
 		fit = fitLearned
 	}
-	spec, result, err := fit(ctx, x, y, o)
+	return withModel(fit(o.Solver.WithTeam(ctx), x, y, o))
+}
+
+// withModel completes the result of a fit that has not failed.
+func withModel(spec model.Spec, result *Result, err error) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}

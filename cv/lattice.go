@@ -7,6 +7,7 @@ import (
 
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/mm"
+	"github.com/kere-go/kere/path/route"
 )
 
 // An axis is the values that a parameter may take, ascending with an index from lo to hi:
@@ -65,19 +66,20 @@ type lattice struct {
 	narrowest      int // the σ² index that just reaches a row's nearest neighbour
 }
 
-func newLattice(ctx context.Context, d data, o Options) (lattice, error) {
-	scales, err := d.sample.Scales(ctx)
+func newLattice(ctx context.Context, sample *route.Sample, features int, o Options) (lattice, error) {
+	scales, err := sample.Scales(ctx)
 	if err != nil {
 		return lattice{}, err
 	}
-	kernel, _ := o.Kernel.Resolve(d.x.Cols) // the sample has checked it
+	_, weights := sample.Data()
+	kernel, _ := o.Kernel.Resolve(features) // the sample has checked it
 	l := lattice{
 		sigma2: axis{unit: scales.Typical, base: 2, perBase: 1},
 		lambda: axis{unit: scales.Lambda, base: 10, perBase: 2, lo: lowestLambda},
 	}
-	l.lambda.hi = l.lambda.index(scales.Lambda * constantFit * float64(d.x.Rows))
-	if d.sample.Landmarks() > 0 { // below, rounding error keeps a fit from its gap
-		l.lambda.lo = max(l.lambda.lo, l.lambda.index(mm.TinyShare*scales.Lambda*float64(d.x.Rows)))
+	l.lambda.hi = l.lambda.index(scales.Lambda * constantFit * float64(len(weights)))
+	if sample.Landmarks() > 0 { // below, rounding error keeps a fit from its gap
+		l.lambda.lo = max(l.lambda.lo, l.lambda.index(mm.TinyShare*scales.Lambda*float64(len(weights))))
 	}
 	switch {
 	case !kernel.HasBandwidth():
@@ -96,11 +98,7 @@ func newLattice(ctx context.Context, d data, o Options) (lattice, error) {
 	}
 	switch {
 	case o.Unpenalised:
-		trace := 0.0 // of the kernel matrix of standardised features
-		for _, v := range d.weights {
-			trace += v * float64(d.x.Cols)
-		}
-		l.lambda = listAxis([]float64{noPenalty * trace})
+		l.lambda = listAxis([]float64{unpenalised(weights, features)})
 	case o.listsLambdas():
 		if len(o.Lambdas.List) == 0 && o.Lambdas.Count == 0 {
 			o.Lambdas.Count = listLength
@@ -117,3 +115,12 @@ func newLattice(ctx context.Context, d data, o Options) (lattice, error) {
 }
 
 func (l lattice) single() bool { return l.sigma2.lo == l.sigma2.hi && l.lambda.lo == l.lambda.hi }
+
+// unpenalised returns a λ that is as good as none, for the linear kernel on standardised features.
+func unpenalised(weights []float64, features int) float64 {
+	trace := 0.0
+	for _, v := range weights {
+		trace += v * float64(features)
+	}
+	return noPenalty * trace
+}

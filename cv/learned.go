@@ -33,3 +33,8 @@ func fitLearned(ctx context.Context, x linalg.Matrix, y []float64, o Options) (m
 	}
 	return fit.Model.Spec(), result, nil
 }
+
+// refitLearned is Refit for a learned model.
+func refitLearned(ctx context.Context, _ model.Spec, x linalg.Matrix, y []float64, o Options) (model.Spec, *Result, error) {
+	return fitLearned(ctx, x, y, o)
+}

@@ -23,6 +23,8 @@ type curve struct {
 	tuning      Tuning
 }
 
+func (c curve) isQuantile() bool { return c.role == model.RoleQuantile }
+
 func curvesFor(o Options) (curves []curve) {
 	for _, level := range o.Levels {
 		curves = append(curves, curve{role: model.RoleExpectile, trial: &trial{level: level}})
@@ -36,60 +38,65 @@ func curvesFor(o Options) (curves []curve) {
 	return curves
 }
 
-// fitPlain is the paper's method: deal the folds, search for each level's σ² and λ, and fit on all rows.
+// fitPlain is the paper's method: choose each level's σ² and λ by cross-validation, and fit on all rows.
 func fitPlain(ctx context.Context, x linalg.Matrix, y []float64, o Options) (model.Spec, *Result, error) {
-	curves, piles, progress := curvesFor(o), findPiles(y, o.Weights), &meter{report: o.Progress}
-	d, err := prepare(x, y, len(curves), o)
+	curves, progress := curvesFor(o), &meter{report: o.Progress}
+	d, err := prepare(ctx, x, y, len(curves), o)
 	if err != nil {
 		return model.Spec{}, nil, err
 	}
 	defer d.sample.Close()
-	cells, err := newLattice(ctx, d, o)
-	if err != nil {
-		return model.Spec{}, nil, err
-	}
-
-	result := new(Result)
-	if cells.single() && len(o.Quantiles) == 0 {
+	result, whole := new(Result), wholeSample(d.sample)
+	if d.cells.single() && len(o.Quantiles) == 0 {
 		for _, c := range curves {
-			c.Sigma2, c.Lambda = cells.sigma2.at(0), cells.lambda.at(0)
+			c.Sigma2, c.Lambda = d.cells.sigma2.at(0), d.cells.lambda.at(0)
 		}
-		return fitCurves(ctx, d, wholeSample(d.sample), curves, piles, result, progress)
+	} else if result, whole, err = crossValidate(ctx, d, curves, o, progress); err != nil {
+		return model.Spec{}, nil, err
 	}
+	spec, warnings, err := fitCurves(ctx, d, whole, curves, progress)
+	result.Warnings = append(result.Warnings, warnings...)
+	return spec, result, err
+}
 
-	parts, err := newPartition(d.weights, copies(d.x, y), o)
+// crossValidate deals the folds, searches for each curve's σ² and λ, and calibrates the levels
+// of quantiles. It leaves its choices in the curves, and returns where to fit them.
+func crossValidate(ctx context.Context, d data, curves []curve, o Options, progress *meter) (*Result, allRows, error) {
+	parts, err := newPartition(d.weights, copies(d.x, d.y), o)
 	if err != nil {
-		return model.Spec{}, nil, err
+		return nil, allRows{}, err
 	}
-	last, err := tune(ctx, d.sample, parts, cells, curves, o, progress)
+	last, err := tune(ctx, d, parts, curves, o, progress)
 	if err != nil {
-		return model.Spec{}, nil, err
+		return nil, allRows{}, err
 	}
-	result.Folds, result.Warnings = parts.folds, last.warnings(curves)
-	if err := calibrate(ctx, last.scorer, curves, cells.lambda.list == nil, progress); err != nil {
-		return model.Spec{}, nil, err
+	result := &Result{Folds: parts.folds, Warnings: last.warnings(curves)}
+	if err := calibrate(ctx, last.scorer, curves, d.cells.lambda.list == nil, progress); err != nil {
+		return nil, allRows{}, err
 	}
 	for k := range curves {
 		c := &curves[k]
-		if c.role == model.RoleQuantile {
-			result.Warnings = append(result.Warnings, finishQuantile(c, last.scorer, piles)...)
+		if c.isQuantile() {
+			result.Warnings = append(result.Warnings, finishQuantile(c, last.scorer, d.piles)...)
 		}
 		c.tuning.Best, c.tuning.ConstantLoss = c.Cell, last.scorer.constantLoss(c.level)
 		result.Tunings = append(result.Tunings, c.tuning)
 	}
-	return fitCurves(ctx, d, last.scorer.whole(), curves, piles, result, progress)
+	return result, last.scorer.whole(), nil
 }
 
-// data is the rows of a plain fit, checked and with their gaps filled.
+// data is the rows of a plain fit, checked and with their gaps filled, and what they imply.
 type data struct {
-	x       linalg.Matrix
-	weights []float64
-	sample  *route.Sample
-	spec    model.Spec // holds what the model needs to read a row
+	x          linalg.Matrix
+	y, weights []float64
+	sample     *route.Sample
+	cells      lattice
+	piles      []pile
+	spec       model.Spec // holds what the model needs to read a row
 }
 
 // prepare also plans the fit's memory. Close the sample when the fit has ended.
-func prepare(x linalg.Matrix, y []float64, curves int, o Options) (d data, err error) {
+func prepare(ctx context.Context, x linalg.Matrix, y []float64, curves int, o Options) (d data, err error) {
 	d.x, d.spec = x, model.Spec{Features: x.Cols, AllowCrossing: o.AllowCrossing, Encoding: o.Encoding}
 	if o.FillMissing {
 		if d.spec.Transform, d.x, err = fillGaps(x, o.Weights); err != nil {
@@ -100,8 +107,12 @@ func prepare(x linalg.Matrix, y []float64, curves int, o Options) (d data, err e
 	if err != nil {
 		return d, err
 	}
-	_, d.weights = d.sample.Data()
-	return d, nil
+	d.y, d.weights = d.sample.Data()
+	d.piles = findPiles(y, o.Weights)
+	if d.cells, err = newLattice(ctx, d.sample, d.x.Cols, o); err != nil {
+		d.sample.Close()
+	}
+	return d, err
 }
 
 // allRows is the split of a system that trains on every row.
@@ -112,8 +123,8 @@ type allRows struct {
 
 func wholeSample(sample *route.Sample) allRows { return allRows{system: sample.System()} }
 
-// fitCurves fits the curves on all rows at full tolerance, in one batch a bandwidth, and adds its warnings to the result.
-func fitCurves(ctx context.Context, d data, on allRows, curves []curve, piles []pile, result *Result, progress *meter) (model.Spec, *Result, error) {
+// fitCurves fits the curves on all rows at full tolerance, in one batch a bandwidth.
+func fitCurves(ctx context.Context, d data, on allRows, curves []curve, progress *meter) (_ model.Spec, warnings []string, _ error) {
 	progress.begin("fitting", 1)
 	fits, batches := make([]route.Solution, len(curves)), byBandwidth(curves)
 	for done, batch := range batches {
@@ -148,14 +159,14 @@ func fitCurves(ctx context.Context, d data, on allRows, curves []curve, piles []
 		fitted := &spec.Curves[k]
 		fitted.Role, fitted.Probability, fitted.Shortfall, fitted.Intercept = c.role, c.probability, c.shortfall, fitted.Intercept+c.shift
 	}
-	result.Warnings = append(result.Warnings, d.sample.Warnings(fits)...)
-	if slices.ContainsFunc(curves, func(c curve) bool { return c.role == model.RoleQuantile }) {
-		bound(&spec, piles)
+	warnings = d.sample.Warnings(fits)
+	if slices.ContainsFunc(curves, curve.isQuantile) {
+		bound(&spec, d.piles)
 	} else {
-		result.Warnings = append(result.Warnings, passedBounds(piles, fits)...)
+		warnings = append(warnings, passedBounds(d.piles, fits)...)
 	}
 	progress.set(1)
-	return route.WithoutUnusedRows(spec), result, nil
+	return route.WithoutUnusedRows(spec), warnings, nil
 }
 
 // byBandwidth returns the indices of the curves that share each σ², ascending.

@@ -6,7 +6,6 @@ import (
 	"math"
 
 	"github.com/kere-go/kere/path"
-	"github.com/kere-go/kere/path/route"
 )
 
 // A stage is one search. The first explores the whole lattice, and each later one, on more
@@ -49,28 +48,27 @@ func stagesFor(rows, landmarks int, manySigma2s bool) []stage {
 }
 
 // tune gives each curve its best cell, and returns the search that chose them.
-func tune(ctx context.Context, sample *route.Sample, parts partition, cells lattice, curves []curve, o Options, progress *meter) (s *search, err error) {
-	y, _ := sample.Data()
-	for k, st := range stagesFor(len(y), sample.Landmarks(), cells.sigma2.hi > cells.sigma2.lo) {
-		rows, blocks, phase := sample, parts, "tuning"
+func tune(ctx context.Context, d data, parts partition, curves []curve, o Options, progress *meter) (s *search, err error) {
+	for k, st := range stagesFor(len(d.y), d.sample.Landmarks(), d.cells.sigma2.hi > d.cells.sigma2.lo) {
+		rows, blocks, phase := d.sample, parts, "tuning"
 		if st.rows > 0 {
 			var picked []int
 			picked, blocks = parts.thin(st.rows, o.Seed)
-			rows = sample.Subset(picked, st.landmarks)
+			rows = d.sample.Subset(picked, st.landmarks)
 		} else if k > 0 {
 			phase = "confirming"
 		}
 		progress.begin(phase, st.share)
 		scorer := newScorer(rows, blocks, st.heldOut)
 		if k == 0 {
-			s, err = newSearch(ctx, cells, scorer, curves)
+			s, err = newSearch(ctx, d.cells, scorer, curves)
 		} else {
 			s = s.refined(scorer, st.oneSigma2)
 		}
 		if err != nil {
 			return nil, err
 		}
-		s.rationed = o.Solver.Method != path.MethodMM && o.Solver.MaxIter == 0 && cells.lambda.list == nil
+		s.rationed = o.Solver.Method != path.MethodMM && o.Solver.MaxIter == 0 && d.cells.lambda.list == nil
 		if err := s.run(ctx, progress); err != nil {
 			return nil, err
 		}

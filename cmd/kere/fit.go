@@ -16,10 +16,11 @@ var fitCommand = cli.Command{
 	Summary: "tune by cross-validation, fit, save the model and print a summary",
 	Example: "kere fit prices.csv --target price --log price --levels 0.1,0.5,0.9 --model prices.json",
 	Define: func(f *cli.Flags) func(cli.Env, []string) error {
-		t, modelFile := new(training), ""
+		t, modelFile, likeFile := new(training), "", ""
 		f.Heading("Of fit alone")
 		f.String(&modelFile, "model FILE", "where to save the model (required)")
 		f.Bool(&t.options.Auto, "auto", "learn the kernel from the table: column scales, warps and smoothness; fills gaps")
+		f.String(&likeFile, "like MODEL", "skip the tuning: take it, the columns and the outputs from an earlier model")
 		f.Floats(&t.options.Quantiles, cli.Fraction, "quantiles LIST", "probabilities for value at risk and expected shortfall")
 		f.Bool(&t.options.AllowCrossing, "allow-crossing", "do not sort each row's predictions")
 		f.Bool(&t.options.Unpenalised, "unpenalised", "plain linear expectile regression, as a baseline")
@@ -33,6 +34,11 @@ var fitCommand = cli.Command{
 			}
 			if err := t.checkAuto(); err != nil {
 				return err
+			}
+			if f.Given("like") {
+				if err := t.takeAfter(env, likeFile, modelFile); err != nil {
+					return err
+				}
 			}
 			return t.run(env, args[0], []string{modelFile}, func(env cli.Env, data *dataset.Table) error {
 				return t.fitAndSave(env, data, modelFile)
@@ -72,7 +78,7 @@ func (t *training) fit(env cli.Env, data *dataset.Table) (*fitted, error) {
 	start, o := time.Now(), t.options
 	bar := env.Progress()
 	o.Progress = func(p cv.Progress) { bar.Set(p.Phase, p.Done) }
-	result, err := cv.Fit(env.Ctx, data.X, data.Y, o)
+	result, err := t.fitOrRefit(env.Ctx, data, o)
 	if bar.Clear(); err != nil {
 		return nil, advised(err)
 	}
@@ -108,7 +114,7 @@ func (t *training) fitAndSave(env cli.Env, data *dataset.Table, modelFile string
 		return cli.JSON(env.Out, f.summary)
 	}
 	f.summary.print(env.Out)
-	if o := t.options; !o.Auto && len(f.summary.Columns) > 1 && !o.Unpenalised {
+	if o := t.options; !o.Auto && t.request.Model == nil && len(f.summary.Columns) > 1 && !o.Unpenalised {
 		fmt.Fprintln(env.Out, "One bandwidth serves all columns. --auto learns a scale for each, and often fits better.")
 	}
 	fmt.Fprintf(env.Out, "\nFitted in %.2f s, and saved to %s.\n", f.summary.Seconds, modelFile)

@@ -33,7 +33,7 @@ func (t *training) fitReport(ctx context.Context, f *fitted) (report.Page, error
 		heading = "Held-out coverage"
 		page.Sections = append(page.Sections, t.validationSections(ctx, f)...)
 	}
-	if f.Model.Spec().Transform == nil { // a path neither fills nor learns
+	if f.Model.Spec().Transform == nil && t.request.Model == nil { // a path neither fills nor learns, and takes its kernel from the flags
 		page.Sections = append(page.Sections, t.coefficientSection(ctx, f))
 	}
 	page.Sections = append(page.Sections, coverageSection(s, heading, func(k int) float64 { return *s.curves()[k].Below }))

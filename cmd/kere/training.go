@@ -94,7 +94,7 @@ func (t *training) warn(env cli.Env, warnings ...string) {
 func (t *training) resolve() error {
 	o, given := &t.options, t.flags.Given
 	switch l := o.Lambdas; {
-	case t.request.Target == "":
+	case t.request.Target == "" && t.request.Model == nil:
 		return cli.Usagef("--target is required: name the column to predict")
 	case given("lambda") && (given("nlambda") || given("lambda-max") || given("lambda-min")):
 		return cli.Usagef("give either --lambda, or --nlambda, --lambda-max and --lambda-min")
@@ -111,6 +111,9 @@ func (t *training) resolve() error {
 	}
 	if o.Unpenalised && o.Kernel.Kind == "" {
 		o.Kernel.Kind = kernelmat.Linear
+	}
+	if t.request.Model != nil { // it has the kernel
+		return nil
 	}
 	if !o.Auto {
 		o.Kernel.Kind = cmp.Or(o.Kernel.Kind, kernelmat.RBF)

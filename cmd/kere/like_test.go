@@ -1,0 +1,34 @@
+package main
+
+import (
+	"math"
+	"os"
+	"strings"
+	"testing"
+)
+
+func TestLikeRefitsWithAnEarlierTuning(t *testing.T) {
+	inFolder(t)
+	if out := kere(t, "fit data.csv --like m.json --model again.json --report r.html").out; !strings.Contains(out, "No cross-validation") || !strings.Contains(out, "log price") {
+		t.Errorf("the summary is %s", out)
+	}
+	want := records(t, kere(t, "predict m.json data.csv").out)
+	for i, row := range records(t, kere(t, "predict again.json data.csv").out)[1:] {
+		for k, cell := range row {
+			if math.Abs(number(t, cell)-number(t, want[i+1][k])) > 1e-5 {
+				t.Fatalf("row %d: %v, and at first %v", i, row, want[i+1])
+			}
+		}
+	}
+	check(t, os.WriteFile("unlabelled.csv", []byte(strings.Replace(read(t, "data.csv"), "price", "cost", 1)), 0o644))
+	for line, want := range map[string]outcome{
+		"data.csv --model new.json --levels 0.5":  {2, "", "cannot take --levels"},
+		"data.csv --model new.json --target size": {2, "", `predicts "price", not "size"`},
+		"data.csv --model m.json":                 {2, "", "would be overwritten"},
+		"unlabelled.csv --model new.json":         {1, "", `no row has the model's target, "price"`},
+	} {
+		if got := callWith(t.Context(), strings.NewReader(""), "fit --like m.json "+line); got.status != want.status || !strings.Contains(got.err, want.err) {
+			t.Errorf("%s: %+v", line, got)
+		}
+	}
+}
