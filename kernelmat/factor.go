@@ -147,7 +147,7 @@ func (f *Factor) choose(cumulative []float64, most int) (pivots []int, triangle 
 		total += f.score(i)
 		cumulative[i] = total
 	}
-	candidates := make([]int, min(max(48, len(f.Pivots)/2), 192, 2*most+4))
+	candidates := make([]int, min(max(48, len(f.Pivots)/2), 384, 2*most+4))
 	for c := range candidates {
 		u := f.rng.Float64() * total
 		candidates[c] = sort.Search(len(cumulative)-1, func(i int) bool { return cumulative[i] > u })

@@ -61,9 +61,6 @@ func (p Points) Spread(dst, values []float64) {
 // NewDual returns a solver for y under each set of row weights. A nil set is all ones.
 // With nil points, each row is its own. Call SetKernel before Solve.
 func NewDual(y []float64, points Points, weights ...[]float64) (*Dual, error) {
-	if len(weights) == 0 {
-		weights = [][]float64{nil}
-	}
 	d := &Dual{points: points}
 	for i := 0; points == nil && i < len(y); i++ {
 		d.points = append(d.points, i)
@@ -72,17 +69,18 @@ func NewDual(y []float64, points Points, weights ...[]float64) (*Dual, error) {
 		return nil, errors.New("each row needs a point, counted from 0")
 	}
 	d.distinct = slices.IsSorted(d.points) && len(slices.Compact(slices.Clone(d.points))) == len(y) && len(y) > 0 && d.points[len(y)-1] == len(y)-1
-	for _, set := range weights {
-		if err := CheckData(y, set); err != nil {
-			return nil, err
-		}
-		s, inverse := newSplit(y, set), make([]float64, len(y))
+	var err error
+	if d.splits, err = newSplits(y, weights); err != nil {
+		return nil, err
+	}
+	for _, s := range d.splits {
+		inverse := make([]float64, len(y))
 		for i, v := range s.weights {
 			if v > 0 {
 				inverse[i] = 1 / v
 			}
 		}
-		d.splits, d.inverses = append(d.splits, s), append(d.inverses, inverse)
+		d.inverses = append(d.inverses, inverse)
 	}
 	return d, nil
 }
@@ -91,7 +89,8 @@ func NewDual(y []float64, points Points, weights ...[]float64) (*Dual, error) {
 // number of iterations, and not the answer.
 func (d *Dual) SetKernel(ctx context.Context, k Kernel, approximation LowRank) error {
 	err := d.ridge.prepare(ctx, approximation, d.points, d.splits)
-	if d.kernel = k; err != nil {
+	d.kernel = k
+	if err != nil {
 		d.ridge.features = nil
 	}
 	return err

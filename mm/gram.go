@@ -55,6 +55,46 @@ func (f *featuresIn[T]) addGram(ctx context.Context, on linalg.On, gram linalg.M
 	}
 }
 
+// sumGrams sets the Gram matrix of each row of weights, and that of their union, which is at
+// least each. add sums one under given weights. A split's is the union's less that of the rows
+// which it lacks. Folds lack each row once, so those add up to the union's, in one pass in all.
+func sumGrams(team *work.Team, grams []linalg.Matrix, all, weights linalg.Matrix, union []float64, add func(gram linalg.Matrix, weights []float64)) {
+	lacking, rest := linalg.New(weights.Rows, weights.Cols), slices.Clone(union)
+	for k := range weights.Rows {
+		copy(lacking.Row(k), union)
+		linalg.Axpy(lacking.Row(k), -1, weights.Row(k))
+		linalg.Axpy(rest, -1, lacking.Row(k))
+	}
+	for i, v := range rest {
+		if max(v, -v) < RoundingShare*union[i] {
+			rest[i] = 0
+		}
+	}
+	addsUp := slices.Min(rest) >= 0
+	if !addsUp {
+		rest = union
+	}
+	team.For(len(grams)+1, func(k int) {
+		gram, weights := all, rest
+		if k < len(grams) {
+			gram, weights = grams[k], lacking.Row(k)
+		}
+		clear(gram.Data)
+		if slices.Max(weights) > 0 {
+			add(gram, weights)
+		}
+	})
+	for k := 0; addsUp && k < len(grams); k++ {
+		linalg.Axpy(all.Data, 1, grams[k].Data)
+	}
+	for _, gram := range grams {
+		negate(gram.Data)
+		linalg.Axpy(gram.Data, 1, all.Data)
+	}
+}
+
+func negate(x []float64) { linalg.Axpy(x, -2, x) }
+
 // AddWeightedGram adds F·diag(weights)·Fᵀ to gram. If ctx ends, the result is incomplete.
 func AddWeightedGram(ctx context.Context, gram, f linalg.Matrix, weights []float64) {
 	const chunk = 2 * gramChunk

@@ -86,6 +86,20 @@ type split struct {
 
 func ones(n int) []float64 { return slices.Repeat([]float64{1}, n) }
 
+// newSplits checks the data, and returns a split for each set of weights, or one of all ones.
+func newSplits(y []float64, weights [][]float64) (splits []split, err error) {
+	if len(weights) == 0 {
+		weights = [][]float64{nil}
+	}
+	for _, set := range weights {
+		if err := CheckData(y, set); err != nil {
+			return nil, err
+		}
+		splits = append(splits, newSplit(y, set))
+	}
+	return splits, nil
+}
+
 func newSplit(y, weights []float64) split {
 	s := split{weights: weights, y: make([]float64, len(y)), ones: ones(len(y))}
 	if weights == nil {
@@ -114,6 +128,15 @@ func rowsGap(w linalg.Sides, v, r, signs, miss, scratch, more []float64) (loss, 
 	w.Mul(more, v, signs, r)
 	linalg.Axpy(more, -1, scratch)
 	return linalg.Dot(scratch, r), gap - linalg.Dot(more, r)
+}
+
+// change returns Σ v·(φ(r + d) − φ(r)).
+func change(w linalg.Sides, v, r, d []float64) (sum float64) {
+	for i, before := range r {
+		after := before + d[i]
+		sum += v[i] * (w[side(after)]*after*after - w[side(before)]*before*before)
+	}
+	return sum
 }
 
 // Conjugate directions need a step to this share, which Newton's method finds in two or three tries.

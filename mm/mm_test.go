@@ -76,6 +76,9 @@ func (f fixture) solvers(t testing.TB) map[string]solver {
 		p.Plain = plain
 		all[name] = func(problems []Problem, o Options) []Solution { return must(p.Solve(t.Context(), problems, o)) }
 	}
+	newton, err := NewNewton(t.Context(), f.y, designOf(basis.Features.(dense).Matrix), f.v)
+	must(nil, err)
+	all["newton"] = func(problems []Problem, o Options) []Solution { return must(newton.Solve(t.Context(), problems, o)) }
 	for name, rank := range map[string]int{"dual": 6, "dual of rank 0": 0} {
 		low := LowRank{F: basis.Features.(dense).View(n-rank, 0, rank, n), Residual: make([]float64, n)}
 		d, err := NewDual(f.y, nil, f.v)
@@ -175,6 +178,26 @@ func TestPlainIteratesAreThePapers(t *testing.T) {
 	}
 }
 
+func TestEverySolverReachesTheOptimumOfAlgorithm1(t *testing.T) {
+	for seed := range uint64(6) {
+		rng := rand.New(rand.NewPCG(seed, 3))
+		solvers := newFixture(seed, 10+rng.IntN(40), seed%2 == 0).solvers(t)
+		var problems []Problem
+		for _, level := range []float64{0.005, rng.Float64(), 0.5, 0.97} {
+			problems = append(problems, Problem{Level: level, Lambda: math.Pow(10, 1-3*rng.Float64())})
+		}
+		want := solvers["mm"](problems, Options{})
+		for name, solve := range solvers {
+			for k, got := range solve(problems, Options{}) {
+				assertSame(t, name, got.Fitted, want[k].Fitted, 1e-5)
+				if !got.Converged || math.Abs(got.Objective/want[k].Objective-1) > 1e-11 {
+					t.Errorf("%s, %+v: the objective is %v, want %v", name, problems[k], got.Objective, want[k].Objective)
+				}
+			}
+		}
+	}
+}
+
 func TestPlainStepsDescendWithinTheRateBound(t *testing.T) {
 	for seed, level := range []float64{0.02, 0.3, 0.9} {
 		solvers := newFixture(uint64(seed), 25, true).solvers(t)
@@ -234,6 +257,9 @@ func TestBatchesMeetTheOptimalityConditions(t *testing.T) {
 func TestIterationsAllocateNothing(t *testing.T) {
 	problems := slices.Repeat([]Problem{{Level: 0.01, Lambda: 0.01}}, 7)
 	for name, solve := range newFixture(4, 100, false).solvers(t) {
+		if name == "newton" {
+			continue // an update of its Hessian lists the rows that have changed sides
+		}
 		allocations := func(steps int) float64 {
 			return testing.AllocsPerRun(3, func() { solve(problems, Options{MaxIter: steps}) })
 		}

@@ -28,86 +28,138 @@ type Eigenbasis struct {
 	Sums   []float64 // ΦᵀV·1
 }
 
-// Primal minimises Σ vᵢ·φ(yᵢ − α₀ − (Φβ)ᵢ) + λ‖β‖². In an eigenbasis, a majorise-minimise
-// step is a division, for any λ. A Primal is not safe for concurrent use.
+// Primal minimises Σ vᵢ·φ(yᵢ − α₀ − (Φβ)ᵢ) + λ‖β‖² by conjugate directions. From NewPrimal,
+// the step of Algorithm 1 preconditions them, and from NewNewton, Newton's step does.
+// A Primal is not safe for concurrent use.
 type Primal struct {
-	// Plain selects the paper's Algorithm 1, which takes each step as it is. Otherwise
-	// the step preconditions conjugate directions.
+	// Plain runs the paper's Algorithm 1 instead. It is for a solver from NewPrimal.
 	Plain bool
-	// Overstated, if set, is the most by which the basis's Values can exceed the truth, in any
-	// direction. The loss's curvature then gives a second bound on the distance to the optimum.
-	// It serves at a tiny λ, where the rounding error of the gradient swamps the duality gap.
+	// Overstated, if set, is the most by which an estimate of the Gram matrix can exceed the truth,
+	// in any direction. The loss's curvature then gives a second bound on the distance to the
+	// optimum. It serves at a tiny λ, where the rounding error of the gradient swamps the duality gap.
 	Overstated float64
 
-	basis Eigenbasis
-	split
-	means       []float64     // of the features; the solver centres them, which frees the intercept
-	rows, coefs linalg.Matrix // workspace
-	scratches   work.FreeList[linalg.Matrix]
+	features Features
+	basis    Eigenbasis
+	newton   *newton // or nil
+	splits   []split
+	// The solver centres the features under each split's weights, which frees the intercept.
+	means      linalg.Matrix
+	exactMeans bool
+
+	byRow, byFeature, last linalg.Matrix // workspace, a row a problem
+	scratches              work.FreeList[linalg.Matrix]
 }
 
-// The second bound is the tighter, so it waits until the gap has not halved for so many iterations.
-const secondBoundWait = 8
+// primalState is what a column keeps if its products are rounded. u does not vanish at the optimum,
+// and nor would the error of a rounded Φᵀu. So that is updated by the change in u, which does.
+type primalState struct{ u, projected []float64 }
 
 // NewPrimal returns a solver for y under the row weights; nil weights are all ones.
 func NewPrimal(y, weights []float64, basis Eigenbasis) (*Primal, error) {
-	if err := CheckData(y, weights); err != nil {
-		return nil, err
-	}
 	if len(basis.Sums) != len(basis.Values) {
 		return nil, fmt.Errorf("the eigenbasis has %d values and %d sums", len(basis.Values), len(basis.Sums))
 	}
-	p := &Primal{basis: basis, split: newSplit(y, weights), means: make([]float64, len(basis.Values))}
-	basis.MulTransposed(linalg.RowVector(p.means), linalg.RowVector(p.weights))
-	for j := range p.means {
-		p.means[j] /= p.total
-	}
-	return p, nil
-}
-
-// Solve returns a solution for each problem. Its iterations allocate nothing.
-func (p *Primal) Solve(ctx context.Context, problems []Problem, o Options) ([]Solution, error) {
-	if err := checkProblems(problems, 1, len(p.means), o); err != nil {
+	splits, err := newSplits(y, [][]float64{weights})
+	if err != nil {
 		return nil, err
 	}
-	solutions := make([]Solution, len(problems))
-	for from, size := 0, batchSize(len(problems), len(p.y)); from < len(problems); from += size {
-		to := min(from+size, len(problems))
-		if err := p.solveBatch(ctx, problems[from:to], solutions[from:to], o); err != nil {
+	return &Primal{features: basis.Features, basis: basis, splits: splits, means: linalg.New(0, len(basis.Values))}, nil
+}
+
+func (p *Primal) rows() int { return len(p.splits[0].y) }
+func (p *Primal) size() int { return p.means.Cols }
+
+// intercept returns α₀ for the features as they are, and centred y.
+func (p *Primal) intercept(c *column) float64 {
+	return c.Intercept - linalg.Dot(p.means.Row(c.Split), c.Coef)
+}
+
+// Solve returns a solution for each problem. In an eigenbasis, its iterations allocate nothing.
+func (p *Primal) Solve(ctx context.Context, problems []Problem, o Options) (_ []Solution, err error) {
+	if err := checkProblems(problems, len(p.splits), p.size(), o); err != nil {
+		return nil, err
+	}
+	if p.Plain {
+		o.Rounded = nil
+	}
+	p.findMeans(ctx, o)
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
+	solutions, columns := make([]Solution, len(problems)), make([]*column, len(problems))
+	for i, problem := range problems {
+		columns[i] = p.start(problem, &solutions[i])
+	}
+	for left, size := slices.Clone(columns), batchSize(len(columns), p.rows()); len(left) > 0; {
+		batch := left[:min(size, len(left))]
+		switch {
+		case p.Plain:
+			err = p.algorithm1(ctx, batch, o)
+		case p.newton != nil:
+			if batch, err = p.newton.admit(ctx, left, size); err == nil {
+				err = p.solveBatch(ctx, batch, o)
+			}
+		default:
+			err = p.solveBatch(ctx, batch, o)
+		}
+		if err != nil {
 			return nil, err
 		}
+		left = left[len(batch):]
 	}
-	for i := range solutions {
-		s := &solutions[i]
-		s.Intercept += p.mean - linalg.Dot(p.means, s.Coef)
-		for j, r := range s.Fitted {
-			s.Fitted[j] = p.mean + (p.y[j] - r)
+	for _, c := range columns {
+		s := &p.splits[c.Split]
+		c.Intercept = s.mean + p.intercept(c)
+		for i, r := range c.Fitted {
+			c.Fitted[i] = s.mean + (s.y[i] - r)
 		}
 	}
 	return solutions, nil
 }
 
-// While a column runs, Fitted holds its residuals, Intercept goes with centred y and
-// features, and its three vectors have the intercept's element last.
-func (p *Primal) solveBatch(ctx context.Context, problems []Problem, solutions []Solution, o Options) error {
-	n, k := len(p.y), len(p.means)
-	columns, vectors, warm := make([]*column, len(problems)), linalg.New(3*len(problems), k+1), false
-	for i, problem := range problems {
-		solutions[i] = Solution{Coef: make([]float64, k), Fitted: make([]float64, n)}
-		c := newColumn(problem, &solutions[i])
-		c.gradient, c.step, c.direction = vectors.Row(3*i), vectors.Row(3*i+1), vectors.Row(3*i+2)
-		c.slow = p.Plain
-		if columns[i] = c; problem.Start != nil && p.varies {
-			warm = true
-			copy(c.Coef, problem.Start.Coef)
-			c.Intercept = problem.Start.Intercept - p.mean + linalg.Dot(p.means, problem.Start.Coef)
-		}
+// findMeans takes the features' means from the products that the iterations use. Their rounding
+// error enters the gap only times Σu, which falls with the gap.
+func (p *Primal) findMeans(ctx context.Context, o Options) {
+	features, exact := p.features, o.Rounded == nil
+	if p.exactMeans || !exact && p.means.Rows > 0 {
+		return
 	}
-	usual := p.basis.Features
+	if !exact {
+		features = o.Rounded
+	}
+	shares := linalg.New(len(p.splits), p.rows())
+	for k, s := range p.splits {
+		linalg.Axpy(shares.Row(k), 1/s.total, s.weights)
+	}
+	means := linalg.New(len(p.splits), p.size())
+	features.MulTransposed(means, shares)
+	if ctx.Err() == nil { // or the product may have been cut short
+		p.means, p.exactMeans = means, exact
+	}
+}
+
+// start returns the column of a problem. While it runs, Fitted holds its residuals, Intercept
+// goes with centred y and features, and its three vectors have the intercept's element last.
+func (p *Primal) start(problem Problem, solution *Solution) *column {
+	*solution = Solution{Coef: make([]float64, p.size()), Fitted: make([]float64, p.rows())}
+	c, vectors := newColumn(problem, solution), linalg.New(3, p.size()+1)
+	c.gradient, c.step, c.direction, c.slow = vectors.Row(0), vectors.Row(1), vectors.Row(2), p.Plain
+	if s := &p.splits[c.Split]; c.Start != nil && s.varies {
+		copy(c.Coef, c.Start.Coef)
+		c.Intercept = c.Start.Intercept - s.mean + linalg.Dot(p.means.Row(c.Split), c.Coef)
+	}
+	return c
+}
+
+// solveBatch iterates until every column has finished or paused, and repeats from exact products.
+func (p *Primal) solveBatch(ctx context.Context, columns []*column, o Options) error {
+	usual := p.features
 	if o.Rounded != nil {
 		usual = o.Rounded
 	}
-	for first := usual; len(columns) > 0; first, warm = p.basis.Features, true {
+	warm := slices.ContainsFunc(columns, func(c *column) bool { return c.Start != nil })
+	for first, columns := usual, slices.Clone(columns); len(columns) > 0; first, warm = p.features, true {
 		if err := p.iterate(ctx, slices.Clone(columns), first, usual, warm, o); err != nil {
 			return err
 		}
@@ -119,110 +171,142 @@ func (p *Primal) solveBatch(ctx context.Context, problems []Problem, solutions [
 // iterate computes the residuals and the gradient with the first features, and goes on with
 // the usual ones until every column has finished or paused.
 func (p *Primal) iterate(ctx context.Context, columns []*column, features, usual Features, warm bool, o Options) (err error) {
-	on, n, k, fresh := onTeamOf(ctx), len(p.y), len(p.means), true
-	rows, coefs := p.rows.Reuse(len(columns), n), p.coefs.Reuse(len(columns), k+1)
+	on, n, m, fresh := onTeamOf(ctx), p.rows(), p.size(), true
+	rows, coefs := p.byRow.Reuse(len(columns), n), p.byFeature.Reuse(len(columns), m+1)
+	var last linalg.Matrix
+	if o.Rounded != nil {
+		last = p.last.Reuse(len(columns), n+m)
+	}
 	for i, c := range columns { // the first step is from zero to where the column is
 		c.direction[copy(c.direction, c.Coef)], c.Intercept = c.Intercept, 0
 		clear(c.Coef)
-		copy(c.Fitted, p.y)
+		copy(c.Fitted, p.splits[c.Split].y)
 		copy(coefs.Row(i), c.direction)
+		c.u, c.projected = nil, nil
+		if o.Rounded != nil {
+			c.u, c.projected = last.Row(i)[:n], last.Row(i)[n:]
+			clear(last.Row(i))
+		}
 	}
-	if clear(rows.Data); warm {
-		features.Mul(rows, coefs.View(0, 0, len(columns), k))
+	clear(rows.Data)
+	if warm {
+		inRange(features.Mul, rows, coefs.View(0, 0, len(columns), m))
 	}
 	advance := func(i int) { p.advance(columns[i], rows.Row(i), fresh) }
-	turn := func(i int) { p.turn(columns[i], coefs.Row(i), fresh, o) }
+	check := func(i int) { p.check(columns[i], coefs.Row(i), fresh, o) }
 	for ; ; features, fresh = usual, false {
 		on.For(len(columns), advance)
-		features.MulTransposed(coefs.View(0, 0, len(columns), k), rows)
-		on.For(len(columns), turn)
+		inRange(features.MulTransposed, coefs.View(0, 0, len(columns), m), rows)
+		on.For(len(columns), check)
 		if columns, err = retire(ctx, columns, coefs, o); len(columns) == 0 || err != nil {
 			return err
 		}
+		for i, c := range columns {
+			if p.newton != nil && p.newton.reweigh(ctx, c, len(columns)) {
+				p.precondition(c, coefs.Row(i))
+				c.product = 0 // directions are conjugate under one preconditioner only
+			}
+			c.conjugate(coefs.Row(i))
+		}
 		rows = rows.View(0, 0, len(columns), n)
-		usual.Mul(rows, coefs.View(0, 0, len(columns), k))
+		inRange(usual.Mul, rows, coefs.View(0, 0, len(columns), m))
 	}
 }
 
 // advance moves along the direction, given its values on the rows, and overwrites those
-// with the weighted residuals u = v·w(r)·r.
+// with the weighted residuals u = v·w(r)·r or, for rounded products, with their change.
 func (p *Primal) advance(c *column, values []float64, starting bool) {
-	k, r := len(c.Coef), c.Fitted
-	direction := c.direction[:k]
-	shift := linalg.Dot(p.means, direction) - c.direction[k]
-	linalg.Sides{-1, -1}.Mul(values, p.ones, values, values)
-	linalg.Axpy(values, shift, p.ones) // the change in r
-	t := 1.0
+	s, m, r := &p.splits[c.Split], len(c.Coef), c.Fitted
+	direction := c.direction[:m]
+	shift := linalg.Dot(p.means.Row(c.Split), direction) - c.direction[m]
+	linalg.Sides{-1, -1}.Mul(values, s.ones, values, values)
+	linalg.Axpy(values, shift, s.ones) // the change in r
+	t, penalty := 1.0, c.Lambda*linalg.Dot(direction, direction)
 	if !starting {
 		c.Iterations++
-		if !p.Plain {
-			t = lineSearch(c.slope, c.Lambda*linalg.Dot(direction, direction), c.w, p.weights, r, values)
-		}
+		t = lineSearch(c.slope, penalty, c.w, s.weights, r, values)
+	} else if !c.paused && c.Start != nil && change(c.w, s.weights, r, values)+penalty > 0 {
+		t = 0 // a start from other features can be far worse than none
 	}
 	linalg.Axpy(c.Coef, t, direction)
 	linalg.Axpy(r, t, values)
-	c.Intercept += t * c.direction[k]
-	c.w.Mul(values, p.weights, r, r)
-	c.gradient[k] = -linalg.Dot(values, p.ones)
+	c.Intercept += t * c.direction[m]
+	c.w.Mul(values, s.weights, r, r)
+	c.gradient[m] = -linalg.Dot(values, s.ones)
+	if c.u != nil {
+		linalg.Axpy(values, -1, c.u)
+		linalg.Axpy(c.u, 1, values)
+	}
 }
 
-// turn judges the point, given Φᵀu in next, and overwrites that with the next direction.
-// The dual point of the gap is u, shifted to sum to zero, over λ.
-func (p *Primal) turn(c *column, next []float64, fresh bool, o Options) {
-	k := len(c.Coef)
-	gradient, excess := c.gradient[:k], -c.gradient[k]
-	for j, beta := range c.Coef {
-		gradient[j] = c.Lambda*beta - (next[j] - excess*p.means[j])
+// check decides whether the column stops, given the product of those with Φ in next, and overwrites that with its step.
+func (p *Primal) check(c *column, next []float64, fresh bool, o Options) {
+	product := next[:p.size()]
+	if c.u != nil {
+		linalg.Axpy(c.projected, 1, product)
+		product = c.projected
 	}
-	objective, gap := c.Lambda*linalg.Dot(c.Coef, c.Coef), linalg.Dot(gradient, gradient)/c.Lambda
-	const chunk = 1024 // rows, whose vectors stay in the first-level cache
-	scratch := p.scratches.Get()
-	defer p.scratches.Put(scratch)
-	for from := 0; from < len(p.y); from += chunk {
-		r := c.Fitted[from:min(from+chunk, len(p.y))]
-		s, one := scratch.Reuse(4, len(r)), p.ones[:len(r)]
-		u, miss := s.Row(0), s.Row(1)
-		c.w.Mul(u, one, r, r)
-		linalg.Axpy(u, -excess/p.total, one)
-		c.inverse.Mul(miss, one, u, u)
-		linalg.Axpy(miss, -1, r)
-		loss, share := rowsGap(c.w, p.weights[from:], r, u, miss, s.Row(2), s.Row(3))
-		objective, gap = objective+loss, gap+share
-	}
-	curvature := c.typicalWeight()
-	if p.Plain {
-		curvature, c.product = max(c.w[0], c.w[1]), 0
-	}
-	p.ridgeStep(next, c.gradient, curvature, c.Lambda)
-	// The loss may curve less than the step assumes, by this factor at most.
-	if distance := linalg.Dot(c.gradient, next) * curvature / min(c.w[0], c.w[1]); o.Rough {
-		gap = min(gap, distance)
-	} else if p.Overstated > 0 && distance > 0 && c.Iterations-c.bestAt >= secondBoundWait {
-		gap = min(gap, p.Overstated*distance)
-	}
-	if c.judge(objective, gap, o); fresh {
+	objective, gap := p.measure(c, product)
+	excess := p.precondition(c, next)
+	c.record(objective, p.tighten(c, gap, next, excess, o), o)
+	if fresh {
 		c.confirm(o)
 	} else {
 		c.pause(o, false)
 	}
-	if !c.done {
-		c.conjugate(next)
-	}
 }
 
-// ridgeStep solves (m·G + λI)·step = gradient. Centring makes the features' Gram matrix
-// G = diag(Values) − Sums·Sumsᵀ/total, which Sherman and Morrison's formula inverts.
-func (p *Primal) ridgeStep(step, gradient []float64, m, lambda float64) {
-	values, sums := p.basis.Values, p.basis.Sums
-	var along, own float64
-	for j, value := range values {
-		step[j] = 1 / (m*value + lambda)
-		along += sums[j] * step[j] * gradient[j]
-		own += sums[j] * step[j] * sums[j]
+// precondition sets step = H⁻¹·gradient, for an H near the Hessian. It returns the factor by
+// which H's weights may exceed those of the loss.
+func (p *Primal) precondition(c *column, step []float64) (excess float64) {
+	if p.newton != nil {
+		return p.newton.step(c, step, p.means.Row(c.Split))
 	}
-	along /= max(p.total/m-own, DefaultTol*p.total/m)
-	for j := range values {
-		step[j] *= gradient[j] + along*sums[j]
+	p.solveKu(step, c.gradient, c.typicalWeight(), c.Lambda)
+	return c.typicalWeight() / c.lightWeight()
+}
+
+// measure completes half the gradient, given Φᵀu, and returns the objective and the duality gap.
+// The dual point is u, shifted to sum to zero, over λ.
+func (p *Primal) measure(c *column, product []float64) (objective, gap float64) {
+	s, m := &p.splits[c.Split], len(c.Coef)
+	gradient, sum, means := c.gradient[:m], -c.gradient[m], p.means.Row(c.Split)
+	for j, beta := range c.Coef {
+		gradient[j] = c.Lambda*beta - (product[j] - sum*means[j])
+		gap += gradient[j] * (gradient[j] / c.Lambda)
 	}
-	step[len(values)] = gradient[len(values)] / (m * p.total)
+	objective = c.Lambda * linalg.Dot(c.Coef, c.Coef)
+	const chunk = 1024 // rows, whose vectors stay in the first-level cache
+	scratch := p.scratches.Get()
+	defer p.scratches.Put(scratch)
+	for from := 0; from < len(s.y); from += chunk {
+		r := c.Fitted[from:min(from+chunk, len(s.y))]
+		t, one := scratch.Reuse(4, len(r)), s.ones[:len(r)]
+		u, miss := t.Row(0), t.Row(1)
+		c.w.Mul(u, one, r, r)
+		linalg.Axpy(u, -sum/s.total, one)
+		c.inverse.Mul(miss, one, u, u)
+		linalg.Axpy(miss, -1, r)
+		loss, share := rowsGap(c.w, s.weights[from:], r, u, miss, t.Row(2), t.Row(3))
+		objective, gap = objective+loss, gap+share
+	}
+	return objective, gap
+}
+
+// The second bound is the tighter, so it waits until the gap has not halved for so many iterations.
+const secondBoundWait = 8
+
+// tighten returns the gap, or the distance to the optimum that the step shows, where that may
+// stand in for it. With H the step's matrix, the distance is at most excess·gradientᵀH⁻¹gradient.
+func (p *Primal) tighten(c *column, gap float64, step []float64, excess float64, o Options) float64 {
+	distance := linalg.Dot(c.gradient, step) * excess
+	switch {
+	case o.Rough:
+		return min(gap, distance)
+	case p.Overstated == 0 || distance <= 0 || c.Iterations-c.bestAt < secondBoundWait:
+		return gap
+	case c.own != nil: // a row may have left the heavy side
+		distance *= c.typicalWeight() / c.lightWeight()
+	}
+	return min(gap, p.Overstated*distance)
 }

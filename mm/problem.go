@@ -6,9 +6,10 @@
 // of a batch advance together, as the rows of one matrix product, and each leaves when
 // its duality gap is small enough.
 //
-// Primal works in an eigenbasis of K, by the majorise-minimise algorithm of Yang, Zhang
-// and Zou or its conjugate-direction acceleration. Dual needs only products with K and
-// a low-rank factor of it. Most programs want package cv or path instead.
+// The majorise-minimise algorithm of Yang, Zhang and Zou is in algorithm1.go. The other solvers
+// reach the same optimum faster, by conjugate directions: Primal on features Φ with K = ΦΦᵀ,
+// and Dual on products with K and a low-rank factor of it. Most programs want package cv or
+// path instead.
 package mm
 
 import (
@@ -151,6 +152,8 @@ type column struct {
 	slope                     float64   // gradient·direction
 
 	dualState
+	primalState
+	newtonState
 
 	bestGap float64
 	bestAt  int
@@ -172,6 +175,8 @@ func newColumn(p Problem, s *Solution) *column {
 // same factor on either side.
 func (c *column) typicalWeight() float64 { return math.Sqrt(c.w[0] * c.w[1]) }
 
+func (c *column) lightWeight() float64 { return min(c.w[0], c.w[1]) }
+
 // conjugate turns the direction by the Polak-Ribière rule, given the next step, which it
 // overwrites with that direction. It restarts when that would not descend.
 func (c *column) conjugate(step []float64) {
@@ -190,8 +195,8 @@ func (c *column) conjugate(step []float64) {
 	c.product = product
 }
 
-// judge records the objective and the absolute gap, and decides whether to stop.
-func (c *column) judge(objective, gap float64, o Options) {
+// record takes the objective and the absolute gap, and reports whether the column is done.
+func (c *column) record(objective, gap float64, o Options) bool {
 	c.Objective, c.Gap = objective, 0
 	if gap != 0 {
 		c.Gap = math.Abs(gap / objective)
@@ -204,9 +209,10 @@ func (c *column) judge(objective, gap float64, o Options) {
 	if !c.done && c.Iterations-c.bestAt > c.patience() {
 		c.stall(o)
 	}
+	return c.done
 }
 
-// confirm follows judge on freshly computed products, which are exact after a pause.
+// confirm follows record on freshly computed products, which are exact after a pause.
 func (c *column) confirm(o Options) {
 	switch {
 	case c.paused && !c.done && c.Gap > c.checkedGap/2:
@@ -221,7 +227,7 @@ func (c *column) confirm(o Options) {
 	c.paused, c.product = false, 0
 }
 
-// pause follows judge on updated products, which drift. It takes the column out for fresh
+// pause follows record on updated products, which drift. It takes the column out for fresh
 // ones if its gap is tight, or has fallen as far as rounded products can be trusted.
 func (c *column) pause(o Options, tight bool) {
 	if c.Converged && (tight || o.refines()) || o.refines() && !c.done && c.Gap < roundedGain*min(c.checkedGap, 1) {
@@ -251,7 +257,7 @@ func retire(ctx context.Context, columns []*column, m linalg.Matrix, o Options) 
 	kept, worst := 0, 0.0
 	for i, c := range columns {
 		if math.IsNaN(c.Gap) && ctx.Err() == nil {
-			return nil, fmt.Errorf("the arithmetic overflowed at level %v and lambda %v: rescale the data, or raise lambda", c.Level, c.Lambda)
+			return nil, overflowed(c)
 		}
 		if c.done {
 			continue
@@ -266,6 +272,10 @@ func retire(ctx context.Context, columns []*column, m linalg.Matrix, o Options) 
 		kept = 0
 	}
 	return columns[:kept], ctx.Err()
+}
+
+func overflowed(c *column) error {
+	return fmt.Errorf("the arithmetic overflowed at level %v and lambda %v: rescale the data, or raise lambda", c.Level, c.Lambda)
 }
 
 // batchSize divides the problems into equal batches whose vectors fit a modest memory.

@@ -41,7 +41,7 @@ func (l *lowRankRidge) solveReweighted(t []float64, c *column, s *split, points 
 	clear(system.Data)
 	linalg.Axpy(system.Data, light, b.gram.Data)
 	l.features.addGram(context.Background(), alone, system, extra.Data)
-	l.features.Mul(alone, sums, extra, linalg.Plain)
+	l.mul(alone, sums, extra, linalg.Plain)
 	linalg.Axpy(sums.Data, light, b.sums)
 	total := light*s.total + linalg.Dot(byRow, s.ones)
 	for j, sum := range sums.Data {

@@ -62,21 +62,28 @@ func (l *lowRankRidge) prepare(ctx context.Context, a LowRank, points Points, sp
 	// The intercept absorbs a shift of the features, and centring them saves digits.
 	means := linalg.New(1, rank)
 	on.Gemm(linalg.Plain, linalg.Transpose, 1/linalg.Dot(byRow, splits[0].ones), linalg.RowVector(union), a.F, 0, means)
-	if l.features, l.rank, l.points = &l.double, rank, n; a.Rounded {
+	l.features, l.rank, l.points = &l.double, rank, n
+	if a.Rounded {
 		l.features = &l.single
 	}
 	l.features.SetCentred(on, a.F, means.Data)
 	l.bases = slices.Grow(l.bases[:0], len(splits))[:len(splits)]
-	l.sumGrams(ctx, union, merged)
+	grams := make([]linalg.Matrix, len(splits))
+	for k := range grams {
+		grams[k] = l.bases[k].gram.Reuse(rank, rank)
+	}
+	sumGrams(on.Team, grams, l.all.Reuse(rank, rank), merged, union, func(gram linalg.Matrix, weights []float64) { l.features.addGram(ctx, on, gram, weights) })
 	trace := 0.0
 	for i := range rank {
 		trace += l.all.At(i, i)
 	}
-	if l.leastPenalty, l.leastReweighted = RoundingShare*trace, TinyShare*trace; a.Rounded {
+	l.leastPenalty, l.leastReweighted = RoundingShare*trace, TinyShare*trace
+	if a.Rounded {
 		l.leastPenalty, l.leastReweighted = singleRounding*trace, RoundedShare*trace
 	}
 	sums, errs, team := linalg.New(len(splits), rank), make([]error, len(splits)), on.Team
-	if l.features.Mul(on, sums, merged, linalg.Plain); rank > mostRankAtOnce {
+	l.mul(on, sums, merged, linalg.Plain)
+	if rank > mostRankAtOnce {
 		team = work.Alone()
 	}
 	team.For(len(splits), func(k int) {
@@ -87,11 +94,8 @@ func (l *lowRankRidge) prepare(ctx context.Context, a LowRank, points Points, sp
 			}
 		}
 		b.sums, b.rest = sums.Row(k), linalg.Dot(merged.Row(k), a.Residual)/rows+l.leastPenalty
-		// The Gram matrix so far is of the rows that the split lacks.
 		q := b.q.Reuse(rank, rank)
-		copy(q.Data, l.all.Data)
-		linalg.Axpy(q.Data, -1, b.gram.Data)
-		copy(b.gram.Data, q.Data)
+		copy(q.Data, b.gram.Data)
 		for r, sum := range b.sums {
 			linalg.Axpy(q.Row(r)[r:], -sum/s.total, b.sums[r:])
 		}
@@ -103,36 +107,9 @@ func (l *lowRankRidge) prepare(ctx context.Context, a LowRank, points Points, sp
 	return errors.Join(errs...)
 }
 
-// sumGrams gives each split the Gram matrix of the rows that it lacks, and sets that of all.
-// Folds lack each row once, so their matrices add up to that one, and it costs no pass of its own.
-func (l *lowRankRidge) sumGrams(ctx context.Context, union []float64, merged linalg.Matrix) {
-	on, lacking, rest := onTeamOf(ctx), linalg.New(merged.Rows, merged.Cols), slices.Clone(union)
-	for k := range merged.Rows {
-		copy(lacking.Row(k), union)
-		linalg.Axpy(lacking.Row(k), -1, merged.Row(k))
-		linalg.Axpy(rest, -1, lacking.Row(k))
-	}
-	for i, v := range rest {
-		if max(v, -v) < RoundingShare*union[i] {
-			rest[i] = 0
-		}
-	}
-	addsUp := slices.Min(rest) >= 0
-	if !addsUp {
-		rest = union
-	}
-	on.For(len(l.bases)+1, func(k int) {
-		gram, weights := &l.all, rest
-		if k < len(l.bases) {
-			gram, weights = &l.bases[k].gram, lacking.Row(k)
-		}
-		if clear(gram.Reuse(l.rank, l.rank).Data); slices.Max(weights) > 0 {
-			l.features.addGram(ctx, on, *gram, weights)
-		}
-	})
-	for k := 0; addsUp && k < len(l.bases); k++ {
-		linalg.Axpy(l.all.Data, 1, l.bases[k].gram.Data)
-	}
+// mul sets y = x·op(features).
+func (l *lowRankRidge) mul(on linalg.On, y, x linalg.Matrix, op linalg.Op) {
+	inRange(func(y, x linalg.Matrix) { l.features.Mul(on, y, x, op) }, y, x)
 }
 
 // setTrust gives the column the weights of its next ridge fit: the inverse of the penalty

@@ -3,6 +3,7 @@ package path
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"path/filepath"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/linalg/work"
 	"github.com/kere-go/kere/mm"
 )
 
@@ -328,5 +330,32 @@ func TestUnconvergedPointsAreFlaggedAndMakeNoModel(t *testing.T) {
 	cancel()
 	if _, err := Fit(ctx, x, y, o); !errors.Is(err, context.Canceled) {
 		t.Errorf("a cancelled context gave %v", err)
+	}
+}
+
+// Single precision holds neither 1e40 nor 1e-44.
+func TestAFitIsTheSameAtAnyScale(t *testing.T) {
+	for _, c := range []struct {
+		rows   int
+		solver Solver
+	}{{300, Solver{}}, {10_001, Solver{Landmarks: 10, Tol: 1e-11}}} {
+		x, y := sampleData(11, c.rows, 2)
+		at, o := x.View(0, 0, 20, 2), one(0.95, 0.5)
+		o.Solver = c.solver
+		want := predictions(t, x, y, o, at)
+		for _, scale := range [][2]float64{{1e37, 1e40}, {1e-44, 1}, {1, 1e-45}, {1e99, 1e50}, {1e-99, 1e-50}, {1e99, 1e-50}, {1e-99, 1e50}} {
+			o.Weights, o.Lambdas.List = affine(y, 0, scale[1]), []float64{0.5 * scale[1]}
+			ctx, costs := work.Measure(t.Context())
+			p, err := Fit(ctx, x, affine(y, scale[0], 0), o)
+			check(t, err)
+			m, err := p.Model(0)
+			check(t, err)
+			got, err := m.Predict(at)
+			check(t, err)
+			assertSame(t, fmt.Sprint(c.rows, " rows at ", scale), affine(got.Data, 1/scale[0], 0), want, 1e-5)
+			if notes := costs.Notes(); len(notes) != 2 || !strings.HasSuffix(notes[1], "in single precision") {
+				t.Errorf("%d rows at %v: %q", c.rows, scale, notes)
+			}
+		}
 	}
 }

@@ -11,9 +11,9 @@ import (
 	"github.com/kere-go/kere/mm"
 )
 
-// dualRoute is the usual way to an exact fit: products with K, and a low-rank
+// dualSolver is the usual way to an exact fit: products with K, and a low-rank
 // preconditioner.
-type dualRoute struct {
+type dualSolver struct {
 	sample *Sample
 	solver *mm.Dual
 	splits int
@@ -29,25 +29,26 @@ type preconditioner struct {
 
 // factorKernel is FᵀF in the place of K.
 type factorKernel struct {
-	stored
+	storedFeatures
 	spaces sync.Pool
 }
 
 func (k *factorKernel) Mul(dst, x linalg.Matrix) {
 	space := k.spaces.Get().(*linalg.Matrix)
 	defer k.spaces.Put(space)
-	k.MulTransposed(space.Reuse(x.Rows, k.phi.Rows), x)
-	k.stored.Mul(dst, *space)
+	k.MulTransposed(space.Reuse(x.Rows, k.a.Rows), x)
+	k.storedFeatures.Mul(dst, *space)
 }
 
 // prepare gives the solver a preconditioner that suits the workload, unless that would
 // cost more than the limit.
-func (d *dualRoute) prepare(ctx context.Context, w workload, limit float64) (ok bool, err error) {
+func (d *dualSolver) prepare(ctx context.Context, w workload, limit float64) (ok bool, err error) {
 	e := d.sample.exact
 	work.Decomposition.Run(ctx, func() float64 {
 		cost, growErr := d.growFactor(ctx, w, limit)
 		wanted := preconditioner{e.basis, e.factor.F.Rows, w.rounded}
-		if err, ok = growErr, cost <= limit; err != nil || !ok || d.given == wanted {
+		err, ok = growErr, cost <= limit
+		if err != nil || !ok || d.given == wanted {
 			return 0
 		}
 		d.given = preconditioner{}
@@ -61,9 +62,9 @@ func (d *dualRoute) prepare(ctx context.Context, w workload, limit float64) (ok 
 }
 
 // solve takes one of the dual routes. It returns nil if that is byFactor, and the factor cannot stand in for K.
-func (d *dualRoute) solve(ctx context.Context, r route, j job, problems []mm.Problem, o mm.Options) (solutions []mm.Solution, err error) {
-	e, w := d.sample.exact, workload{problems, o.Tol, 1, 1, r != dual && j.rounds()}
-	if j.ranking && d.given.basis != e.basis {
+func (d *dualSolver) solve(ctx context.Context, r route, b batch, problems []mm.Problem, o mm.Options) (solutions []mm.Solution, err error) {
+	e, w := d.sample.exact, workload{problems, o.Tol, 1, 1, r.single}
+	if b.ranking && d.given.basis != e.basis {
 		w.repeat = searchRepeat
 	}
 	if _, err := d.prepare(ctx, w, math.Inf(1)); err != nil {
@@ -71,17 +72,17 @@ func (d *dualRoute) solve(ctx context.Context, r route, j job, problems []mm.Pro
 	}
 	n, rank := float64(e.distinct.Rows), float64(d.given.rank)
 	product := 4 * n * rank
-	if r == byFactor {
+	if r.form == byFactor {
 		if !w.servedBy(linalg.Dot(e.factor.Residual, e.weights)) || product >= e.productFlops() {
 			return nil, nil
 		}
-		o.Kernel = &factorKernel{stored{on(ctx), e.factor.F}, sync.Pool{New: func() any { return new(linalg.Matrix) }}}
+		o.Kernel = &factorKernel{store(ctx, e.factor.F), sync.Pool{New: func() any { return new(linalg.Matrix) }}}
 	} else if err := e.fill(ctx, r); err != nil {
 		return nil, err
 	} else {
 		o.Kernel, product = e.matrix, e.productFlops()
 	}
-	if r == roundedDual && !j.ranking {
+	if r.form == dual && r.single && !b.ranking {
 		o.Exact = e
 	}
 	work.Iterations.Run(ctx, func() (flops float64) {

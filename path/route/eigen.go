@@ -17,11 +17,11 @@ const (
 	clearlyNegative = 100
 )
 
-// eigenRoute is the paper's way: the full eigen-decomposition of the training rows'
+// eigenSolver is the paper's way: the full eigen-decomposition of the training rows'
 // kernel matrix. It keeps the positive eigenvalues, and so also serves an indefinite K.
-func (s *Sample) eigenRoute(ctx context.Context, weights []float64) (route *primalRoute, err error) {
+func (s *Sample) eigenSolver(ctx context.Context, weights []float64) (p *primalSolver, err error) {
 	e := s.exact
-	if err := e.fill(ctx, dual); err != nil {
+	if err := e.fill(ctx, route{form: dual}); err != nil {
 		return nil, err
 	}
 	var basis mm.Eigenbasis
@@ -34,10 +34,10 @@ func (s *Sample) eigenRoute(ctx context.Context, weights []float64) (route *prim
 	if err != nil {
 		return nil, err
 	}
-	basis.Features, basis.Sums = stored{on(ctx), phi}, times(linalg.Plain, phi, weights)
-	route = &primalRoute{alphas: phi.Cols, dropped: dropped, flops: 4 * float64(phi.Rows) * float64(phi.Cols)}
-	route.toBeta = func(alpha linalg.Matrix) linalg.Matrix { return timesTransposed(ctx, alpha, phi) }
-	route.toAlpha = func(problems []mm.Problem, solutions []mm.Solution) {
+	basis.Features, basis.Sums = store(ctx, phi), times(linalg.Plain, phi, weights)
+	p = &primalSolver{alphas: phi.Cols, dropped: dropped, flops: 4 * float64(phi.Rows) * float64(phi.Cols)}
+	p.toBeta = func(alpha linalg.Matrix) linalg.Matrix { return timesTransposed(ctx, alpha, phi) }
+	p.toAlpha = func(problems []mm.Problem, solutions []mm.Solution) {
 		// α = VΦD⁻¹β gives the fitted values. For a semi-definite K, the optimum's
 		// λα = v·w(r)·r also fixes the part that D is too small to see.
 		alpha, beta := linalg.New(len(problems), phi.Cols), linalg.New(len(problems), phi.Rows)
@@ -77,8 +77,8 @@ func (s *Sample) eigenRoute(ctx context.Context, weights []float64) (route *prim
 			}
 		}
 	}
-	route.solver, err = s.newPrimal(weights, basis)
-	return route, err
+	p.Primal, err = s.eigenbasisSolver(weights, basis)
+	return p, err
 }
 
 // positivePart returns the features Φᵀ and eigenvalues of the weighted K's positive
@@ -89,7 +89,8 @@ func (e *exactKernel) positivePart(ctx context.Context, weights []float64, metho
 	e.group.Merge(merged, weights)
 	var roots []float64
 	for g, v := range merged {
-		if place[g] = -1; v > 0 {
+		place[g] = -1
+		if v > 0 {
 			place[g], roots = len(roots), append(roots, math.Sqrt(v))
 		}
 	}
@@ -110,7 +111,8 @@ func (e *exactKernel) positivePart(ctx context.Context, weights []float64, metho
 	noise := eigenNoise * math.Sqrt(float64(len(values))) * max(-values[0], values[len(values)-1])
 	first, size := 0, 0.0
 	for _, v := range values {
-		if size += math.Abs(v); v <= noise {
+		size += math.Abs(v)
+		if v <= noise {
 			first++
 		}
 		if v < -clearlyNegative*noise {

@@ -15,6 +15,7 @@ import (
 type exactKernel struct {
 	distinct linalg.Matrix
 	group    mm.Points // each row's place among the distinct rows
+	first    []int     // each distinct row's first place in the sample
 	weights  []float64 // summed by group
 
 	sigma2 float64
@@ -23,14 +24,14 @@ type exactKernel struct {
 	basis  *kernelmat.Basis
 	factor kernelmat.Factor
 	matrix *linalg.Symmetric
-	filled route // dual or roundedDual, as matrix is; or neither
+	filled route // the dual form in the matrix's precision, if it is filled
 	// definite is whether K is positive semi-definite. For the paper's algorithm it is not needed.
 	definite bool
 }
 
 func newExactKernel(x linalg.Matrix, weights []float64) *exactKernel {
 	group, first := Distinct(x, nil)
-	e := &exactKernel{group: group, distinct: x.Pick(first), weights: make([]float64, len(first))}
+	e := &exactKernel{group: group, first: first, distinct: x.Pick(first), weights: make([]float64, len(first))}
 	e.group.Merge(e.weights, weights)
 	return e
 }
@@ -55,8 +56,8 @@ func (s *Sample) exactAt(ctx context.Context, sigma2 float64) (*exactKernel, err
 		e.basis = nil
 		return nil, err
 	}
-	e.sigma2, e.filled = sigma2, ""
-	e.trace, e.definite = linalg.Dot(e.factor.Residual, e.weights), !s.plan.fullEigen
+	e.sigma2, e.filled = sigma2, route{}
+	e.trace, e.definite = linalg.Dot(e.factor.Residual, e.weights), !s.plan.needsEigen()
 	if s.kernel.Kind.Decays() {
 		probes := e.distinct.Pick(pick(e.group, s.randomRows(meanProbes, 2)))
 		k := linalg.New(probes.Rows, e.distinct.Rows)
@@ -82,15 +83,16 @@ func (e *exactKernel) fill(ctx context.Context, as route) (err error) {
 		if e.matrix == nil {
 			e.matrix = on(ctx).NewSymmetric(e.distinct.Rows)
 		}
-		if as == roundedDual {
+		if as.single {
 			err = e.basis.FillRounded(ctx, e.matrix, e.mean)
 		} else {
 			err = e.basis.Fill(ctx, e.matrix)
 		}
 		return e.productFlops() / 4 * kernelFlops(e.distinct.Cols)
 	})
-	if e.filled = as; err != nil {
-		e.filled = ""
+	e.filled = as
+	if err != nil {
+		e.filled = route{}
 	}
 	return err
 }
@@ -117,7 +119,7 @@ func (e *exactKernel) times(x linalg.Matrix) linalg.Matrix {
 
 // testDefinite tries a Cholesky factorisation, with a nudge for rounding error.
 func (e *exactKernel) testDefinite(ctx context.Context) error {
-	if err := e.fill(ctx, dual); err != nil {
+	if err := e.fill(ctx, route{form: dual}); err != nil {
 		return err
 	}
 	work.Decomposition.Run(ctx, func() float64 {

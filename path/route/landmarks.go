@@ -3,6 +3,7 @@ package route
 import (
 	"context"
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"github.com/kere-go/kere/kernelmat"
@@ -11,69 +12,34 @@ import (
 	"github.com/kere-go/kere/mm"
 )
 
-// streams reports whether the landmarks' features are too many to keep.
-func (p plan) streams(rows int) bool { return p.landmarks > 0 && rows > poolSize(p.landmarks) }
-
-// poolSize is the number of random rows from which landmarks are chosen, and on which
-// the preconditioner is estimated.
+// poolSize is the number of random rows from which landmarks are chosen.
 func poolSize(landmarks int) int { return max(5*landmarks, 10_000) }
 
-// On very many rows, an estimate from more than the pool saves more in passes than it costs.
-const rowsPerEstimated, mostEstimatedPerLandmark = 50, 20
-
-// Landmarks more sensitive than this go with a λ so small that an estimate needs double precision.
-const mostRoundedSensitivity = 1e7
-
-// A landmarkBasis spans the functions Σ αⱼK(·, landmarkⱼ). With RᵀR the landmarks' kernel
-// matrix, the features R⁻ᵀk(x) turn the penalty into ‖β‖². As in Falkon (Rudi, Carratino
-// and Rosasco), their Gram matrix on a subsample preconditions the fit on all rows.
-type landmarkBasis struct {
+// landmarks span the functions Σ αⱼK(·, landmarkⱼ). With RᵀR their kernel matrix, a row's
+// features are R⁻ᵀk(x), and their coefficients are β = Rα.
+type landmarks struct {
 	sigma2   float64
 	rows     linalg.Matrix
 	indices  []int // of the rows in the sample
 	basis    *kernelmat.Basis
 	triangle linalg.Matrix // R
-	features linalg.Matrix // of all rows, if they were all in the pool
-	spectrum spectrum
 	// sensitivity is Σ 1/Rⱼⱼ², by which the features magnify the squared error of a kernel value.
 	sensitivity float64
+
+	pool     []int         // the rows that they were chosen from, or nil for all
+	features linalg.Matrix // of the pool, one a row
+	means    []float64     // of the features
 }
 
-// landmarksAt returns the landmarks for a bandwidth, and moves them to the front of
-// those that the sample remembers.
-func (s *Sample) landmarksAt(ctx context.Context, sigma2 float64) (l *landmarkBasis, err error) {
-	if i := slices.IndexFunc(s.recent, func(l *landmarkBasis) bool { return l.sigma2 == sigma2 }); i >= 0 {
-		s.recent[0], s.recent[i] = s.recent[i], s.recent[0]
-		return s.recent[0], nil
+// chooseLandmarks takes the pivots of a randomly pivoted Cholesky factor of the pool.
+func (s *Sample) chooseLandmarks(ctx context.Context, sigma2 float64) (l *landmarks, err error) {
+	l = &landmarks{sigma2: sigma2}
+	x, weights := s.x, s.weights
+	if s.plan.sampled() {
+		l.pool = s.randomRows(poolSize(s.plan.landmarks), 3)
+		x, weights = s.x.Pick(l.pool), pick(s.weights, l.pool)
 	}
-	// A search ends one step past its best bandwidth, so one more is worth keeping.
-	if len(s.recent) > 0 && s.recent[0].features.Data == nil {
-		s.recent = []*landmarkBasis{s.recent[0]}
-	} else {
-		s.recent = nil
-	}
-	s.makeRoom()
-	work.Decomposition.Run(ctx, func() float64 {
-		if l, err = s.chooseLandmarks(ctx, sigma2); err != nil {
-			return 0
-		}
-		m := float64(l.rows.Rows)
-		return 2*m*m*float64(min(poolSize(s.plan.landmarks), len(s.y))) + 14*m*m*m/3
-	})
-	if err == nil {
-		s.recent = slices.Insert(s.recent, 0, l)
-	}
-	return l, err
-}
-
-func (s *Sample) chooseLandmarks(ctx context.Context, sigma2 float64) (*landmarkBasis, error) {
-	pool, weights, whole := s.x, s.weights, !s.plan.streams(len(s.y))
-	var rows []int
-	if !whole {
-		rows = s.randomRows(poolSize(s.plan.landmarks), 3)
-		pool, weights = s.x.Pick(rows), pick(s.weights, rows)
-	}
-	basis, err := s.basis(ctx, sigma2, pool)
+	basis, err := s.basis(ctx, sigma2, x)
 	if err != nil {
 		return nil, err
 	}
@@ -81,144 +47,198 @@ func (s *Sample) chooseLandmarks(ctx context.Context, sigma2 float64) (*landmark
 	if err != nil {
 		return nil, err
 	}
-	if err := factor.Grow(ctx, s.plan.landmarks); err != nil {
+	work.Decomposition.Run(ctx, func() float64 {
+		err = factor.Grow(ctx, s.plan.landmarks)
+		return math.Pow(float64(factor.F.Rows), 2) * float64(x.Rows)
+	})
+	if err != nil {
 		return nil, err
 	}
 	if len(factor.Pivots) == 0 { // a zero diagonal must mean a zero matrix
-		row := linalg.New(1, pool.Rows)
-		basis.Cross(row, pool.View(0, 0, 1, pool.Cols))
+		row := linalg.New(1, x.Rows)
+		basis.Cross(row, x.View(0, 0, 1, x.Cols))
 		factor.Indefinite = factor.Indefinite || linalg.Dot(row.Data, weights) != 0
 	}
 	if factor.Indefinite {
 		return nil, Advise("the %s kernel is indefinite on this data, which landmarks cannot fit: choose another kernel, or an exact fit (%s)", s.kernel.Kind, SettingExact)
 	}
-	l := &landmarkBasis{sigma2: sigma2, rows: pool.Pick(factor.Pivots), triangle: factor.Columns(factor.Pivots)}
+	l.rows, l.indices, l.triangle, l.features = x.Pick(factor.Pivots), factor.Pivots, factor.Columns(factor.Pivots), factor.F
+	if l.pool != nil {
+		l.indices = pick(l.pool, factor.Pivots)
+	}
+	l.means = make([]float64, len(l.indices))
+	linalg.Axpy(l.means, 1/sum(weights), times(linalg.Plain, l.features, weights))
 	for j := range l.triangle.Rows {
 		l.sensitivity += 1 / (l.triangle.At(j, j) * l.triangle.At(j, j))
 	}
-	l.indices = slices.Clone(factor.Pivots)
-	for i := 0; !whole && i < len(l.indices); i++ {
-		l.indices[i] = rows[l.indices[i]]
-	}
-	if l.basis, err = s.basis(ctx, sigma2, l.rows); err != nil {
-		return nil, err
-	}
-	if whole {
-		l.features = factor.F
-		l.spectrum, err = spectrumOf(ctx, factor.F, weights, s.solver.Eigen)
-		return l, err
-	}
-	extra := s.randomRows(max(min(len(s.y)/rowsPerEstimated, mostEstimatedPerLandmark*l.rows.Rows)-len(rows), 0), 4)
-	extraWeights := pick(s.weights, extra)
-	// A landmark is far more like itself than like other rows, so it stands for itself alone.
-	own := sum(pick(weights, factor.Pivots))
-	scale := (sum(s.weights) - own) / max(sum(weights)+sum(extraWeights)-own, 1e-9*own)
-	for _, part := range [][]float64{weights, extraWeights} {
-		for i := range part {
-			part[i] *= scale
-		}
-	}
-	for _, pivot := range factor.Pivots {
-		weights[pivot] /= scale
-	}
-	m := newMoments(l.rows.Rows)
-	m.rounded = s.kernel.Kind.Decays() && l.sensitivity <= mostRoundedSensitivity
-	m.add(ctx, factor.F, weights)
-	m.addRows(ctx, l, s.x.Pick(extra), extraWeights)
-	l.spectrum, err = m.spectrum(ctx, s.solver.Eigen)
-	if !m.rounded { // all rows curve the loss at least as much as those estimated on
-		l.spectrum.overstated = max(scale, 1)
-	}
+	l.basis, err = s.basis(ctx, sigma2, l.rows)
 	return l, err
 }
 
-func (s *Sample) landmarkRoute(ctx context.Context, l *landmarkBasis, weights []float64) (route *primalRoute, err error) {
-	spec := l.spectrum
-	if s.solver.Method == MethodMM {
-		// On an estimate, the unaccelerated algorithm's steps need not descend.
-		work.Decomposition.Run(ctx, func() float64 {
-			m := newMoments(l.rows.Rows)
-			m.addRows(ctx, l, s.x, weights)
-			spec, err = m.spectrum(ctx, s.solver.Eigen)
-			return 2 * math.Pow(float64(l.rows.Rows), 2) * float64(len(weights))
-		})
-		if err != nil {
-			return nil, err
+// write sets the columns of dst to the features of some rows of x.
+func (l *landmarks) write(team linalg.On, dst, x linalg.Matrix, rows []int) {
+	var known, inPool, unknown []int
+	for j, row := range rows {
+		if at, found := slices.BinarySearch(l.pool, row); l.pool == nil {
+			known, inPool = append(known, j), append(inPool, row)
+		} else if found {
+			known, inPool = append(known, j), append(inPool, at)
+		} else {
+			unknown = append(unknown, j)
 		}
 	}
-	return s.routeOver(ctx, l, spec, weights)
+	computed := linalg.New(dst.Rows, len(unknown))
+	if len(unknown) > 0 {
+		k := linalg.New(len(unknown), dst.Rows)
+		l.basis.Cross(k, x.Pick(pick(rows, unknown)))
+		linalg.Dense[float64](computed).SetTranspose(linalg.Dense[float64](k))
+		team.SolveUpper(linalg.Transpose, l.triangle, computed)
+	}
+	team.For(dst.Rows, func(r int) {
+		to, from := dst.Row(r), l.features.Row(r)
+		for k, j := range known {
+			to[j] = from[inPool[k]]
+		}
+		for k, v := range computed.Row(r) {
+			to[unknown[k]] = v
+		}
+	})
 }
 
-// lowRankRoute returns nil if the kernel matrix has more than the given rank.
-func (s *Sample) lowRankRoute(ctx context.Context, rank int, weights []float64) (route *primalRoute, err error) {
-	e := s.exact
-	f, l := &e.factor, new(landmarkBasis)
-	work.Decomposition.Run(ctx, func() float64 {
-		if err = f.Grow(ctx, rank); err != nil || !f.Complete() {
-			return 0
+const (
+	// On very many rows, an estimate from more than the pool saves more in passes than it costs.
+	rowsPerEstimated, mostEstimatedPerLandmark = 50, 20
+	// So many random combinations of the features give a row's leverage to about a half.
+	leverageProbes = 8
+)
+
+// gramSample returns how many rows each stands for in an estimate of the features' Gram matrix, as
+// in Falkon (Rudi, Carratino and Rosasco). A random sample would miss or multiply the few rows of
+// high leverage, each of which curves the loss in a direction of its own. Those stand for themselves.
+func (s *Sample) gramSample(l *landmarks, phi mm.Features) (counts []float64) {
+	n, m := len(s.y), len(l.indices)
+	counts = make([]float64, n)
+	extra := s.randomRows(max(min(n/rowsPerEstimated, mostEstimatedPerLandmark*m)-len(l.pool), 0), 4)
+	single := slices.Concat(l.indices, s.highestLeverage(l, phi, min(2*m, n)))
+	for _, i := range slices.Concat(l.pool, extra) {
+		counts[i] = 1
+	}
+	others := slices.Clone(s.weights)
+	for _, i := range single {
+		counts[i], others[i] = 0, 0
+	}
+	if drawn := linalg.Dot(counts, others); drawn > 0 {
+		linalg.Axpy(counts, sum(others)/drawn-1, counts)
+	}
+	for _, i := range single {
+		counts[i] = 1
+	}
+	return counts
+}
+
+// highestLeverage returns about count rows with the largest vᵢ·Σⱼ Φᵢⱼ²/Gⱼⱼ, as random signs estimate it.
+func (s *Sample) highestLeverage(l *landmarks, phi mm.Features, count int) (rows []int) {
+	if count == 0 {
+		return nil
+	}
+	rng, probes, values := rand.New(rand.NewPCG(s.seed, 5)), linalg.New(leverageProbes, len(l.indices)), linalg.New(leverageProbes, len(s.y))
+	for j := range probes.Cols {
+		size := math.Sqrt(linalg.Dot(l.features.Row(j), l.features.Row(j)))
+		for k := range probes.Rows {
+			probes.Set(k, j, float64(2*rng.IntN(2)-1)*l.triangle.At(0, 0)/size)
 		}
-		l.rows, l.triangle, l.features = e.distinct.Pick(f.Pivots), f.Columns(f.Pivots), f.F
-		if len(e.group) > e.distinct.Rows {
-			l.features = f.Columns(e.group)
+	}
+	phi.Mul(values, probes)
+	leverage := make([]float64, len(s.y))
+	for k := range values.Rows {
+		row := values.Row(k)
+		linalg.Sides{1, 1}.Mul(row, row, row, row)
+		linalg.Axpy(leverage, 1, row)
+	}
+	linalg.Sides{1, 1}.Mul(leverage, s.weights, leverage, leverage)
+	sorted := slices.Clone(leverage)
+	slices.Sort(sorted)
+	for i, v := range leverage {
+		if v > sorted[len(sorted)-count] {
+			rows = append(rows, i)
 		}
-		l.spectrum, err = spectrumOf(ctx, l.features, weights, s.solver.Eigen)
-		return 2 * math.Pow(float64(f.F.Rows), 2) * float64(len(weights))
-	})
-	if err != nil || !f.Complete() {
-		return nil, err
 	}
-	if route, err = s.routeOver(ctx, l, l.spectrum, weights); err != nil {
-		return nil, err
+	return rows
+}
+
+// A landmarkSpace is a system's landmarks at one bandwidth, with their kernel values.
+type landmarkSpace struct {
+	*landmarks
+	exact, rounded whitened
+	counts         []float64 // of gramSample
+	// At most one of these is set. Their memory serves the next bandwidth too.
+	single      *keptBlock[float32]
+	double      *keptBlock[float64]
+	singleSpace linalg.Dense[float32]
+	doubleSpace linalg.Dense[float64]
+}
+
+// featuresFor returns Φ as a route applies it: in double precision and, if it asks for that, in single.
+func (l *landmarkSpace) featuresFor(ctx context.Context, s *Sample, r route) (exact, rounded mm.Features) {
+	if l.pool == nil {
+		return store(ctx, l.features), nil
 	}
-	// An exact fit has one α a row; here all but the landmarks' are zero.
-	toLandmarks := route.toAlpha
-	route.alphas = len(weights)
-	route.toBeta = func(alpha linalg.Matrix) linalg.Matrix {
-		return timesTransposed(ctx, timesTransposed(ctx, alpha, l.features), l.spectrum.rotation)
+	switch {
+	case r.form == streamed || l.double != nil:
+	case !r.single:
+		l.single, l.singleSpace, l.rounded.block = nil, linalg.Dense[float32]{}, nil
+		s.makeRoom()
+		l.double = keep(ctx, &l.doubleSpace, l.landmarks, s.x)
+	case l.single == nil:
+		l.doubleSpace = linalg.Dense[float64]{}
+		s.makeRoom()
+		l.single = keep(ctx, &l.singleSpace, l.landmarks, s.x)
 	}
-	route.toAlpha = func(problems []mm.Problem, solutions []mm.Solution) {
-		toLandmarks(problems, solutions)
-		for i := range solutions {
-			alpha := make([]float64, len(weights))
-			for j, pivot := range f.Pivots {
-				alpha[slices.Index(e.group, pivot)] = solutions[i].Coef[j]
+	l.exact = whitened{On: on(ctx), block: streamedBlock{ctx, l.basis, s.x}, triangle: l.triangle}
+	l.rounded = whitened{On: on(ctx), block: streamedBlock{ctx, l.basis.Rounded(), s.x}, triangle: l.triangle}
+	switch {
+	case ctx.Err() != nil: // the block may be incomplete
+		l.single, l.double = nil, nil
+	case l.double != nil:
+		l.exact.block = l.double
+		return &l.exact, nil
+	case l.single != nil:
+		l.rounded.block = l.single
+	}
+	if !r.single {
+		return &l.exact, nil
+	}
+	return &l.exact, &l.rounded
+}
+
+// landmarkSolver returns the solver of some splits on the landmarks.
+func (sys *System) landmarkSolver(ctx context.Context, exact, rounded mm.Features, b batch, splits [][]float64) (*primalSolver, error) {
+	s, l, team := sys.sample, sys.landmarks, on(ctx)
+	m := float64(l.rows.Rows)
+	design := mm.Design{
+		Features: exact, Size: l.rows.Rows, Rounded: s.plan.singleGram(b),
+		Write: func(dst linalg.Matrix, rows []int) { l.write(team, dst, s.x, rows) },
+	}
+	design.PassCost = heldPassCost * float64(len(s.y)) * m
+	if l.pool != nil && s.plan.method != MethodMM {
+		if l.counts == nil {
+			if rounded == nil {
+				rounded = exact
 			}
-			solutions[i].Coef = alpha
+			counts := s.gramSample(l.landmarks, rounded)
+			if ctx.Err() != nil {
+				return nil, ctx.Err()
+			}
+			l.counts = counts
+		}
+		design.Counts, design.RowCost = l.counts, m*m
+		if s.plan.keptBytes == 0 {
+			design.PassCost = 2 * kernelFlops(s.x.Cols) * float64(len(s.y)) * m
 		}
 	}
-	return route, nil
-}
-
-func (s *Sample) routeOver(ctx context.Context, l *landmarkBasis, spec spectrum, weights []float64) (route *primalRoute, err error) {
-	m, n := l.rows.Rows, float64(len(weights))
-	features := &landmarkFeatures{ctx: ctx, landmarkBasis: l, basis: l.basis, x: s.x, rotation: spec.rotation}
-	rounded := *features
-	basis := mm.Eigenbasis{Features: features, Values: make([]float64, m), Sums: make([]float64, m)}
-	linalg.Axpy(basis.Values, sum(weights)/spec.total, spec.values)
-	linalg.Axpy(basis.Sums, sum(weights)/spec.total, spec.sums)
-	route = &primalRoute{alphas: m, flops: 4 * n * float64(m)}
-	route.toBeta = func(alpha linalg.Matrix) linalg.Matrix {
-		return timesTransposed(ctx, timesTransposed(ctx, alpha, l.triangle), spec.rotation)
+	p, err := s.solverOn(ctx, design, l.triangle, splits)
+	if err == nil && design.Counts != nil && !design.Rounded {
+		p.Overstated = max(slices.Max(l.counts), 1) // all rows curve the loss at least as much as those of the sample
 	}
-	route.toAlpha = func(_ []mm.Problem, solutions []mm.Solution) {
-		for i := range solutions {
-			alpha := times(linalg.Transpose, spec.rotation, solutions[i].Coef)
-			linalg.SolveUpper(linalg.Plain, l.triangle, linalg.ColumnVector(alpha))
-			solutions[i].Coef = alpha
-		}
-	}
-	route.bind = func(ctx context.Context) { features.ctx, rounded.ctx = ctx, ctx }
-	if l.basis != nil {
-		rounded.basis, route.rounded = l.basis.Rounded(), &rounded
-	}
-	work.Iterations.Run(ctx, func() float64 {
-		if route.solver, err = s.newPrimal(weights, basis); err == nil && slices.Equal(weights, s.weights) {
-			route.solver.Overstated = spec.overstated
-		}
-		return route.flops / 2
-	})
-	if ctx.Err() != nil {
-		return nil, ctx.Err()
-	}
-	return route, err
+	return p, err
 }

@@ -1,13 +1,36 @@
 package route
 
 import (
-	"cmp"
 	"fmt"
 	"math"
 
 	"github.com/kere-go/kere/kernelmat"
+	"github.com/kere-go/kere/mm"
 	"github.com/kere-go/kere/path/internal/memory"
 )
+
+// A plan says how a fit runs. newPlan makes it from the sizes, the kernel and the limits, before
+// anything is allocated, and routes reads it for each batch of problems. Nothing else chooses a
+// form or a precision.
+type plan struct {
+	shape
+	landmarks int  // 0 for an exact fit
+	single    bool // products may be in single precision, where λ is large enough
+	// On landmarks, the bytes that each kernel value of the rows × landmarks block may keep:
+	// 8, 4 or, if they are computed anew in each pass, 0.
+	keptBytes int
+	bytes     float64 // the peak: what the fit needs, and what it takes beyond that to be faster
+	cramped   string  // says so if memory made the fit coarser than by default
+}
+
+// A shape is all that a plan depends on.
+type shape struct {
+	rows, features, levels int
+	kernel                 kernelmat.Kernel
+	method                 Method
+	room                   memory.Room
+	held                   float64 // bytes of the data
+}
 
 const (
 	// By default, a fit is exact up to the size at which it takes seconds and under a gigabyte,
@@ -18,170 +41,165 @@ const (
 	defaultLandmarks = 1_500
 	// With fewer, a fit is too poor for the plan to choose unasked.
 	fewestLandmarks = 100
-	// More problems at once do not make a product faster.
-	largestBatch = 150
-	plannedFolds = 5
-	megabyte     = 1 << 20
+	// The most that is spent on keeping kernel values which could be computed anew.
+	mostKept = 1 << 30
+	// With fewer rows, products are too small a part of a fit for their precision to matter.
+	fewestSingleRows = 200
 )
 
-// A plan is what a fit may allocate.
-type plan struct {
-	landmarks int     // 0 for an exact fit
-	limit     float64 // bytes
-	base      float64 // small workspaces and the data
-	levels    int
-	fullEigen bool
-	cramped   string // says so if memory made the fit coarser than by default
-	claim     *memory.Claim
+// newPlan takes the landmarks that were asked for, as Solver.Landmarks.
+func newPlan(s shape, asked int) (p plan, err error) {
+	p.shape = s
+	if p.landmarks, p.cramped, err = s.affordableLandmarks(asked); err != nil {
+		return p, err
+	}
+	p.single = s.kernel.Kind.Decays() && s.method != MethodMM && s.rows >= fewestSingleRows
+	for _, size := range []int{4, 8} {
+		block := float64(size) * float64(s.rows) * float64(p.landmarks)
+		if p.sampled() && (p.single || size == 8) && block <= min(mostKept, p.limit()-p.need()) {
+			p.keptBytes = size
+		}
+	}
+	p.bytes = min(p.need()+p.blockBytes()+p.slack(), p.limit())
+	return p, nil
 }
 
-// alwaysDefinite reports whether the kernel is positive semi-definite on any data.
-func alwaysDefinite(k kernelmat.Kernel, features int) bool {
-	switch k.Kind {
+// sampled reports whether the landmarks come from a sample of the rows. If not, choosing them
+// gives every row's features.
+func (p plan) sampled() bool { return p.landmarks > 0 && p.rows > poolSize(p.landmarks) }
+
+// needsEigen reports whether an exact fit may have to decompose K in full.
+func (s shape) needsEigen() bool {
+	switch k := s.kernel; k.Kind {
 	case kernelmat.Sigmoid, kernelmat.Custom, kernelmat.Precomputed:
-		return false
+		return true
 	case kernelmat.Poly:
-		return k.Theta >= 0
+		return s.method == MethodMM || k.Theta < 0
 	case kernelmat.Bessel:
-		return 2*k.Order+2 >= features // Schoenberg
+		return s.method == MethodMM || 2*k.Order+2 < s.features // Schoenberg
 	}
-	return true
+	return s.method == MethodMM
 }
 
-// exactBytes is the peak of a tuned exact fit: half of K, the solver's vectors, and the
-// preconditioner or the decompositions of five folds.
-func (p plan) exactBytes(rows int) float64 {
-	n := float64(rows)
-	vectors := 8 * n * (600 + 150*float64(p.levels))
-	if p.fullEigen {
-		return p.base + vectors + 80*n*n
-	}
-	return p.base + vectors + 4*n*n + preconditionerBytes(rows, startingRank(rows), plannedFolds)
-}
-
-func preconditionerBytes(rows, rank, splits int) float64 {
-	n, r := float64(rows), float64(rank)
-	return 8 * r * (3*n + float64(2*splits+6)*r)
-}
-
-// landmarkBytes is the peak of a tuned landmark fit: the factor on the pool of candidate
-// rows, the m×m matrices, and a few vectors of full length per level.
-func (p plan) landmarkBytes(rows, landmarks int) float64 {
-	n, m := float64(rows), float64(min(landmarks, rows))
-	return p.base + 8*m*(1.5*float64(min(poolSize(landmarks), rows))+10*m) + 8*n*float64(10+12*p.levels)
-}
-
-// bytes is the peak of the planned fit.
-func (p plan) bytes(rows int) float64 {
-	if p.landmarks > 0 {
-		return p.landmarkBytes(rows, p.landmarks)
-	}
-	return p.exactBytes(rows)
-}
-
-func (p plan) exactBySize(rows int) bool {
-	return rows <= mostEigenRows || rows <= mostExactRows && !p.fullEigen
-}
-
-func (p plan) exactFits(rows int) bool { return p.exactBySize(rows) && p.exactBytes(rows) <= p.limit }
-
-func (p plan) eigenFits(rows int) bool {
-	p.fullEigen = true
-	return p.exactFits(rows)
-}
-
-// reserve plans a fit, and claims its memory.
-func reserve(rows, cols, levels int, k kernelmat.Kernel, s Solver) (p plan, err error) {
-	data := 8 * int64(rows) * int64(cols+2)
-	claim := memory.Reserve(s.MaxMemory, data, func(room memory.Room) (int64, bool) {
-		p = plan{
-			limit: float64(room.Bytes), base: 16*megabyte + 3*float64(data), levels: levels,
-			fullEigen: s.Method == MethodMM || !alwaysDefinite(k, cols),
-		}
-		if err = p.fitWithin(rows, s.Landmarks, room.Source); err != nil {
-			return 0, true
-		}
-		// The preconditioner takes up any slack, so the size of the room matters up to this.
-		generous := p.bytes(rows) + p.slack(rows)
-		return int64(min(generous, p.limit)), p.cramped != "" || generous > p.limit
-	})
-	p.claim = claim
-	return p, err
-}
-
-// slack is what a fit takes beyond its need, if it may: for a larger preconditioner, up to
-// 2.5 times the memory of K in all, or for larger batches on landmarks.
-func (p plan) slack(rows int) float64 {
-	if p.landmarks > 0 {
-		return min(16*float64(rows)*largestBatch, 256*megabyte)
-	}
-	return 8*float64(rows)*float64(rows) + 32*megabyte
-}
-
-// fitWithin settles the landmarks.
-func (p *plan) fitWithin(rows, asked int, source string) error {
-	most := min(cmp.Or(max(asked, 0), defaultLandmarks), rows)
-	fitting := most
-	for fitting > 0 && p.landmarkBytes(rows, fitting) > p.limit {
-		fitting = min(fitting-1, fitting*9/10/50*50)
-	}
-	raise := Advise("raise the limit")
-	if source == memory.Requested {
-		raise = Advise("raise the limit (%s)", SettingMaxMemory)
-	}
-	advice := Advise("use fewer rows, features or levels, or %v", raise)
-	if fitting > 0 {
-		advice = Advise("try %d landmarks (%s), or %v", fitting, SettingLandmarks, raise)
-	}
-	short := func(what string, need float64) string {
-		return fmt.Sprintf("%s on %d rows needs about %s of memory, but %s allows %s", what, rows, byteSize(need), source, byteSize(p.limit))
-	}
-	exact, onLandmarks := short("an exact fit", p.exactBytes(rows)), short(fmt.Sprintf("a fit with %d landmarks", most), p.landmarkBytes(rows, most))
+func (p plan) String() string {
+	how := fmt.Sprintf("exact, dual, rank at most %d", p.mostRank(plannedFolds))
 	switch {
-	case asked == Exact && p.exactBytes(rows) > p.limit:
-		return Advise("%s: %v", exact, advice)
-	case asked == Exact, asked == 0 && p.exactFits(rows):
-		return nil
-	case asked > 0 && fitting < most:
-		return Advise("%s: %v", onLandmarks, advice)
-	case asked == 0 && fitting < min(fewestLandmarks, rows):
-		return Advise("%s: %v", short("a fit", min(p.exactBytes(rows), p.landmarkBytes(rows, fewestLandmarks))), advice)
-	case asked == 0 && p.exactBySize(rows):
-		p.cramped = fmt.Sprintf("%s, so the fit is approximate, on at most %d landmarks", exact, fitting)
-	case fitting < most:
-		p.cramped = fmt.Sprintf("%s, so the fit has at most %d", onLandmarks, fitting)
+	case p.keptBytes > 0 || p.landmarks > 0 && !p.sampled():
+		how = fmt.Sprintf("primal, %d landmarks, kept", p.landmarks)
+	case p.landmarks > 0:
+		how = fmt.Sprintf("primal, %d landmarks, streamed", p.landmarks)
+	case p.method == MethodMM:
+		how = "exact, primal, full rank"
 	}
-	p.landmarks = fitting
-	return nil
+	precision := "double precision"
+	if p.single && (p.landmarks == 0 || p.sampled()) {
+		precision = "single precision where lambda allows"
+	}
+	return fmt.Sprintf("%d rows, %s, %s, at most %s", p.rows, how, precision, byteSize(p.bytes))
 }
 
-// Batch returns how many problems to solve at once: each carries a value for every row.
-func (s *Sample) Batch() int {
-	p, rows := s.plan, len(s.y)
-	if p.landmarks == 0 {
-		return largestBatch
-	}
-	return 3*p.levels + int(min(p.limit-p.bytes(rows), p.slack(rows))/(16*float64(rows)))
+// A form is one of the problem, with a way to apply the kernel matrix.
+type form string
+
+const (
+	dual       form = "dual"                         // products with K, preconditioned by a low-rank factor
+	byFactor   form = "dual on a factor"             // declines unless the factor may stand in for K
+	compact    form = "primal on few rows"           // declines unless they span K; gives a small model
+	lowRank    form = "primal on a complete factor"  // declines unless K is of low rank to rounding error
+	eigenbasis form = "primal in the eigenbasis"     // the paper's way; serves an indefinite K too
+	kept       form = "primal on landmarks"          // with their kernel values or features in memory
+	streamed   form = "primal on streamed landmarks" // computes the kernel values in each pass
+)
+
+// A route is a form in a precision. A final fit in single precision is certified in double.
+type route struct {
+	form
+	single bool
 }
 
-// checkPath refuses a path whose coefficients would not fit.
-func (p plan) checkPath(rows, points int) error {
-	if need := p.bytes(rows) + 3*8*float64(cmp.Or(p.landmarks, rows))*float64(points); need > p.limit {
-		return fmt.Errorf("a path of %d points needs about %s of memory, but the limit is %s: use fewer lambdas, levels or landmarks",
-			points, byteSize(need), byteSize(p.limit))
+func (f form) isDual() bool { return f == dual || f == byFactor }
+
+func (r route) String() string {
+	if r.single && r.form != byFactor {
+		return string(r.form) + " in single precision"
 	}
-	return nil
+	return string(r.form)
 }
 
-// makeRoom keeps garbage from taking the memory that the next step may need.
-func (s *Sample) makeRoom() {
-	need := s.plan.bytes(len(s.y)) + s.plan.slack(len(s.y))
-	s.plan.claim.MakeRoom(int64(min(need, s.plan.limit)))
+// A batch is what the routes of some problems depend on, beside the plan.
+type batch struct {
+	ranking  bool // the solutions only rank cells, at a loose tolerance
+	oneModel bool // there is one split, and only the fitted function matters, not each row's α
+	longPath bool // so many problems are expected that the eigenbasis costs less than the dual form
+	definite bool // K is positive semi-definite
+	// share is the smallest λ over the trace of K or, on landmarks, over the mean weight and their sensitivity.
+	share       float64
+	mean        float64 // of K's values
+	sensitivity float64 // of the landmarks
 }
 
-func byteSize(bytes float64) string {
-	if bytes >= 1<<30 {
-		return fmt.Sprintf("%.1f GB", bytes/(1<<30))
+const (
+	// A tolerance this loose only ranks problems.
+	looseTol = 1e-6
+	// The default gap on sampled landmarks. It leaves an error far below that of the landmarks themselves.
+	sampledTol = 1e-6
+	// From this share up, the landmarks' kernel values may be in single precision.
+	singleLandmarkShare = 1e-10
+	// Landmarks more sensitive than this go with a λ so small that their Gram matrix needs double precision.
+	mostSingleSensitivity = 1e7
+)
+
+// routes returns the routes to try, in order. Problems go on to the next if a route declines
+// them, or if rounding error stops their gap from falling.
+func (p plan) routes(b batch) (routes []route) {
+	single := p.singleProducts(b)
+	add := func(f form, single, wanted bool) {
+		if wanted {
+			routes = append(routes, route{f, single})
+		}
 	}
-	return fmt.Sprintf("%.0f MB", math.Ceil(bytes/megabyte))
+	switch {
+	case p.sampled():
+		add(kept, true, single && p.keptBytes >= 4)
+		add(streamed, true, single && p.keptBytes < 4)
+		add(kept, false, p.keptBytes == 8)
+		add(streamed, false, p.keptBytes < 8)
+	case p.landmarks > 0:
+		add(kept, false, true)
+	case p.method == MethodMM || !b.definite || b.longPath:
+		add(eigenbasis, false, true)
+	default:
+		// At a tiny λ, α is so large that the rounding error of Kα swamps a tight gap, and at last any.
+		tiny := b.share < mm.TinyShare
+		add(compact, false, (b.oneModel || tiny) && (p.kernel.Kind == kernelmat.Linear || p.kernel.Kind == kernelmat.Poly))
+		add(lowRank, false, tiny && !b.ranking || b.share < mm.RoundingShare)
+		add(byFactor, single, b.ranking)
+		add(dual, true, single)
+		add(dual, false, true)
+		add(lowRank, false, !b.ranking && !tiny)
+		add(eigenbasis, false, !b.ranking && p.eigenFits())
+	}
+	return routes
+}
+
+// singleProducts reports whether the rounding error of single precision is small beside a batch's λ.
+func (p plan) singleProducts(b batch) bool {
+	if p.landmarks > 0 {
+		return p.single && b.share >= singleLandmarkShare
+	}
+	// K is rounded about its mean. Its values' errors are random, so their matrix has a norm that grows as √n.
+	return p.single && b.share/(1-b.mean) >= mm.RoundedShare && b.share*math.Sqrt(float64(p.rows)) >= 3*mm.RoundedShare
+}
+
+// singleGram reports whether the landmarks' Gram matrices, which only precondition, are summed in single precision.
+func (p plan) singleGram(b batch) bool {
+	return p.single && b.sensitivity <= mostSingleSensitivity
+}
+
+// Tol returns the gap that the sample's final fits aim at, or 0 for the default of package mm.
+func (s *Sample) Tol() float64 {
+	if s.solver.Tol == 0 && s.plan.sampled() {
+		return sampledTol
+	}
+	return s.solver.Tol
 }

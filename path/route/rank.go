@@ -80,12 +80,12 @@ func (w workload) eigenCost(rows, distinct int) float64 {
 	return 10*d*d*d + w.iterations(0, func(float64) bool { return false })*(4*d+rowCost)*n
 }
 
-func (d *dualRoute) setupCost(w workload, rank int) float64 {
+func (d *dualSolver) setupCost(w workload, rank int) float64 {
 	n, r := float64(d.sample.exact.distinct.Rows), float64(rank)
 	return (2+2*w.precision())*n*r*r + float64(d.splits)*(6*r+800)*r*r
 }
 
-func (d *dualRoute) iterationCost(w workload, rank int, leftOver float64) float64 {
+func (d *dualSolver) iterationCost(w workload, rank int, leftOver float64) float64 {
 	n, r := float64(d.sample.exact.distinct.Rows), float64(rank)
 	product := w.precision() * d.sample.exact.productFlops()
 	if w.servedBy(leftOver) {
@@ -94,21 +94,11 @@ func (d *dualRoute) iterationCost(w workload, rank int, leftOver float64) float6
 	return w.iterations(leftOver/max(r, 1), func(level float64) bool { return mm.Reweighs(level, rank, int(n)) }) * (product + 6*w.precision()*n*r + 8*r*r + rowCost*n)
 }
 
-// mostRank keeps an exact fit within its plan.
-func (d *dualRoute) mostRank() int {
-	p, n := d.sample.plan, len(d.sample.y)
-	room := min(p.limit-p.exactBytes(n), p.slack(n)) + preconditionerBytes(n, startingRank(n), plannedFolds)
-	rank := d.sample.exact.distinct.Rows
-	for rank > startingRank(n) && preconditionerBytes(n, rank, d.splits) > room {
-		rank = rank * 9 / 10
-	}
-	return rank
-}
-
 // growFactor adds pivots for as long as they promise to pay, and returns the expected
 // cost of the workload. It stops early if that is going to be well above the limit.
-func (d *dualRoute) growFactor(ctx context.Context, w workload, limit float64) (cost float64, err error) {
-	e, most := d.sample.exact, d.mostRank()
+func (d *dualSolver) growFactor(ctx context.Context, w workload, limit float64) (cost float64, err error) {
+	e := d.sample.exact
+	most := min(d.sample.plan.mostRank(d.splits), e.distinct.Rows)
 	f := &e.factor
 	for rank := startingRank(e.distinct.Rows); ; {
 		if err := f.Grow(ctx, rank); err != nil {

@@ -15,33 +15,51 @@ import (
 	"github.com/kere-go/kere/path/model"
 )
 
-func TestChoose(t *testing.T) {
+func planOf(t *testing.T, s shape, landmarks int) plan {
+	t.Helper()
+	p, err := newPlan(s, landmarks)
+	check(t, err)
+	return p
+}
+
+func TestRoutes(t *testing.T) {
+	const single = " in single precision"
 	for name, c := range map[string]struct {
-		change func(*job)
-		want   []route
+		change func(*shape, *batch)
+		want   []form
 	}{
-		"a final fit":           {func(*job) {}, []route{dual, lowRank, eigenbasis}},
-		"too large for eigen":   {func(j *job) { j.rows = 6000 }, []route{dual, lowRank}},
-		"no memory for eigen":   {func(j *job) { j.plan.limit = 50 * megabyte }, []route{dual, lowRank}},
-		"ranking":               {func(j *job) { j.ranking = true }, []route{byFactor, dual}},
-		"a tiny penalty":        {func(j *job) { j.lambdaShare = 1e-12 }, []route{lowRank, dual, eigenbasis}},
-		"ranking a tiny one":    {func(j *job) { j.lambdaShare, j.ranking = 1e-12, true }, []route{lowRank, byFactor, dual}},
-		"rounding is safe":      {func(j *job) { j.centredShare = 1e-4 }, []route{roundedDual, dual, lowRank, eigenbasis}},
-		"ranking rounded":       {func(j *job) { j.centredShare, j.ranking = 1e-4, true }, []route{byFactor, roundedDual, dual}},
-		"too few rows to round": {func(j *job) { j.centredShare, j.rows = 1e-4, 100 }, []route{dual, lowRank, eigenbasis}},
-		"a kernel that cannot":  {func(j *job) { j.centredShare, j.kernel = 1e-4, kernelmat.Custom }, []route{dual, lowRank, eigenbasis}},
-		"rounded landmarks":     {func(j *job) { j.plan.landmarks, j.rows, j.landmarkShare = 100, 20_000, 1e-3 }, []route{roundedStreamed, streamed}},
-		"a linear model":        {func(j *job) { j.kernel, j.oneModel = kernelmat.Linear, true }, []route{compact, dual, lowRank, eigenbasis}},
-		"a linear path":         {func(j *job) { j.kernel = kernelmat.Linear }, []route{dual, lowRank, eigenbasis}},
-		"a long path":           {func(j *job) { j.longPath = true }, []route{eigenbasis}},
-		"an indefinite kernel":  {func(j *job) { j.definite = false }, []route{eigenbasis}},
-		"the paper's algorithm": {func(j *job) { j.method = MethodMM }, []route{eigenbasis}},
-		"landmarks":             {func(j *job) { j.plan.landmarks = 100 }, []route{landmarks}},
-		"landmarks, many rows":  {func(j *job) { j.plan.landmarks, j.rows, j.method = 100, 20_000, MethodMM }, []route{streamed}},
+		"a final fit":            {func(*shape, *batch) {}, []form{dual + single, dual, lowRank, eigenbasis}},
+		"too large for eigen":    {func(s *shape, _ *batch) { s.rows = 6000 }, []form{dual + single, dual, lowRank}},
+		"no memory for eigen":    {func(s *shape, _ *batch) { s.room.Bytes = 50 * megabyte }, []form{dual + single, dual, lowRank}},
+		"ranking":                {func(_ *shape, b *batch) { b.ranking = true }, []form{byFactor, dual + single, dual}},
+		"a small penalty":        {func(_ *shape, b *batch) { b.share = 1e-9 }, []form{dual, lowRank, eigenbasis}},
+		"a tiny penalty":         {func(_ *shape, b *batch) { b.share = 1e-12 }, []form{lowRank, dual, eigenbasis}},
+		"ranking a tiny one":     {func(_ *shape, b *batch) { b.share, b.ranking = 1e-12, true }, []form{byFactor, dual}},
+		"ranking a blurred one":  {func(_ *shape, b *batch) { b.share, b.ranking = 1e-15, true }, []form{lowRank, byFactor, dual}},
+		"too few rows to round":  {func(s *shape, _ *batch) { s.rows = 100 }, []form{dual, lowRank, eigenbasis}},
+		"a kernel that cannot":   {func(s *shape, _ *batch) { s.kernel.Kind = kernelmat.Custom }, []form{dual, lowRank, eigenbasis}},
+		"a linear model":         {func(s *shape, b *batch) { s.kernel.Kind, b.oneModel = kernelmat.Linear, true }, []form{compact, dual, lowRank, eigenbasis}},
+		"a linear path":          {func(s *shape, _ *batch) { s.kernel.Kind = kernelmat.Linear }, []form{dual, lowRank, eigenbasis}},
+		"a long path":            {func(_ *shape, b *batch) { b.longPath = true }, []form{eigenbasis}},
+		"an indefinite kernel":   {func(_ *shape, b *batch) { b.definite = false }, []form{eigenbasis}},
+		"the paper's algorithm":  {func(s *shape, _ *batch) { s.method = MethodMM }, []form{eigenbasis}},
+		"landmarks for memory":   {func(s *shape, _ *batch) { s.rows, s.room.Bytes = 9000, 200*megabyte }, []form{kept}},
+		"many rows":              {func(s *shape, _ *batch) { s.rows = 50_000 }, []form{kept + single, kept}},
+		"many rows, tiny λ":      {func(s *shape, b *batch) { s.rows, b.share = 50_000, 1e-14 }, []form{kept}},
+		"room for single only":   {func(s *shape, _ *batch) { s.rows = 150_000 }, []form{kept + single, streamed}},
+		"very many rows":         {func(s *shape, _ *batch) { s.rows = 1_000_000 }, []form{streamed + single, streamed}},
+		"many rows, tight limit": {func(s *shape, _ *batch) { s.rows, s.room.Bytes = 50_000, 450*megabyte }, []form{streamed + single, streamed}},
+		"the paper's, many rows": {func(s *shape, _ *batch) { s.rows, s.method = 1_000_000, MethodMM }, []form{streamed}},
 	} {
-		j := job{rows: 1000, plan: plan{limit: 1e10, levels: 1}, kernel: kernelmat.RBF, definite: true, lambdaShare: 1e-4}
-		if c.change(&j); !slices.Equal(choose(j), c.want) {
-			t.Errorf("%s: %q, want %q", name, choose(j), c.want)
+		s, b := shape{rows: 1000, levels: 1, kernel: kernelmat.Kernel{Kind: kernelmat.RBF}}, batch{definite: true, share: 1e-4}
+		s.room.Bytes = 1e10
+		c.change(&s, &b)
+		var got []form
+		for _, r := range planOf(t, s, 0).routes(b) {
+			got = append(got, form(r.String()))
+		}
+		if !slices.Equal(got, c.want) {
+			t.Errorf("%s: %q, want %q", name, got, c.want)
 		}
 	}
 }
@@ -72,7 +90,7 @@ func solve(t *testing.T, sys *System, sigma2 float64, p mm.Problem, o mm.Options
 	ctx, costs := work.Measure(context.Background())
 	solutions, err := sys.Solve(ctx, sigma2, []mm.Problem{p}, o)
 	check(t, err)
-	return solutions[0], strings.ReplaceAll(strings.Join(costs.Notes(), "; "), "route: ", "")
+	return solutions[0], strings.ReplaceAll(strings.Join(costs.Notes()[1:], "; "), "route: ", "") // after the plan
 }
 
 // mismatch returns the largest difference between a solution's fitted values and its model's.
@@ -93,13 +111,13 @@ func TestTinyLambdaIsRescued(t *testing.T) {
 	// K is of too high a rank for a complete factor to fit the memory, but the eigenbasis does.
 	s, x := draw(t, 150, 2, 0.5, Options{})
 	sys, p := s.System(), mm.Problem{Level: 0.7, Lambda: 1e-11}
-	_, err := sys.describe(t.Context(), 3, nil, mm.Options{})
-	check(t, err)
-	sys.primals[primalKey{lowRank, 0}] = nil
+	roomy := s.plan
+	s.plan.bytes = 0 // leaves a factor no room
 	solution, routes := solve(t, sys, 3, p, mm.Options{})
 	if routes != string(dual+"; "+eigenbasis) || !solution.Converged || mismatch(t, s, x, solution) > 1e-2 {
 		t.Errorf("by %q, the gap is %v, and the model is off by %v", routes, solution.Gap, mismatch(t, s, x, solution))
 	}
+	s.plan = roomy
 	if other, routes := solve(t, s.System(), 3, p, mm.Options{}); routes != string(lowRank) || math.Abs(other.Objective/solution.Objective-1) > 1e-2 {
 		t.Errorf("by %q the objective is %v, and rescued it is %v", routes, other.Objective, solution.Objective)
 	}
@@ -109,9 +127,9 @@ func TestTinyLambdaIsRescued(t *testing.T) {
 func TestNearlyNoiselessDataConvergesQuickly(t *testing.T) {
 	s, _ := draw(t, 500, 5, 0, Options{})
 	sys := s.System()
-	_, err := sys.describe(t.Context(), 40, nil, mm.Options{})
+	_, err := sys.moveTo(t.Context(), 40, nil, mm.Options{})
 	check(t, err)
-	solutions, _, err := sys.take(t.Context(), dual, job{}, []mm.Problem{{Level: 0.5, Lambda: 3e-9}}, mm.Options{MaxIter: 100})
+	solutions, _, err := sys.run(t.Context(), route{form: dual}, batch{}, []mm.Problem{{Level: 0.5, Lambda: 3e-9}}, mm.Options{MaxIter: 100})
 	if check(t, err); !solutions[0].Converged {
 		t.Errorf("the gap is %v after %d iterations", solutions[0].Gap, solutions[0].Iterations)
 	}
@@ -122,7 +140,7 @@ func TestAFactorRanksAsKDoes(t *testing.T) {
 	p := mm.Problem{Level: 0.8, Lambda: 0.1}
 	rough, routes := solve(t, s.System(), 2, p, mm.Options{Tol: 1e-5, Rough: true})
 	exact, final := solve(t, s.System(), 2, p, mm.Options{Tol: 1e-5})
-	if routes != string(byFactor) || final != string(roundedDual) || math.Abs(rough.Objective/exact.Objective-1) > 1e-4 {
+	if routes != string(byFactor) || final != (route{dual, true}).String() || math.Abs(rough.Objective/exact.Objective-1) > 1e-4 {
 		t.Errorf("%v by %q, and %v by %q", rough.Objective, routes, exact.Objective, final)
 	}
 }
@@ -150,7 +168,7 @@ func TestSinglePrecisionKeepsTheCertificate(t *testing.T) {
 	s, _ := draw(t, 220, 4, 0.5, Options{})
 	for _, p := range []mm.Problem{{Level: 0.5, Lambda: 1}, {Level: 0.02, Lambda: 0.01}, {Level: 0.9, Lambda: 2e-4}} {
 		solution, routes := solve(t, s.System(), 8, p, mm.Options{})
-		if gap := certify(s, solution); routes != string(roundedDual) || solution.Gap > 1e-13 || gap > 1e-11 {
+		if gap := certify(s, solution); routes != (route{dual, true}).String() || solution.Gap > 1e-13 || gap > 1e-11 {
 			t.Errorf("%+v by %q: the gap is %v, and recomputed %v", p, routes, solution.Gap, gap)
 		}
 		// A start that is already optimal is certified too, and not taken on trust.
@@ -161,15 +179,48 @@ func TestSinglePrecisionKeepsTheCertificate(t *testing.T) {
 	}
 }
 
-func TestRoundedLandmarksReachTheSameOptimum(t *testing.T) {
-	s, x := draw(t, poolSize(20)+1, 4, 0.5, Options{Solver: Solver{Landmarks: 20}})
-	sys, p := s.System(), mm.Problem{Level: 0.8, Lambda: 1}
-	rounded, routes := solve(t, sys, 4, p, mm.Options{})
-	exact, _, err := sys.take(t.Context(), streamed, job{}, []mm.Problem{p}, mm.Options{Tol: 1e-11})
-	check(t, err)
-	excess := rounded.Objective/exact[0].Objective - 1
-	if routes != string(roundedStreamed) || !rounded.Converged || excess < -1e-11 || excess > rounded.Gap+1e-11 || mismatch(t, s, x, rounded) > 1e-10 {
-		t.Errorf("by %q, the excess is %v, the gap %v, and the model off by %v", routes, excess, rounded.Gap, mismatch(t, s, x, rounded))
+func TestEveryLandmarkRouteReachesTheSameOptimum(t *testing.T) {
+	s, x := draw(t, poolSize(40)+1, 4, 0.5, Options{Solver: Solver{Landmarks: 40}})
+	problems := []mm.Problem{{Level: 0.8, Lambda: 1}, {Level: 0.002, Lambda: 0.1}, {Level: 0.5, Lambda: 1e-3}}
+	by := func(r route, tol float64) (solutions []Solution) {
+		sys := s.System()
+		b, err := sys.moveTo(t.Context(), 20, problems, mm.Options{})
+		check(t, err)
+		solved, _, err := sys.run(t.Context(), r, b, slices.Clone(problems), mm.Options{Tol: tol})
+		check(t, err)
+		for i, solution := range solved {
+			solutions = append(solutions, sys.wrap(solution, problems[i], 20, 0))
+		}
+		return solutions
+	}
+	exact := by(route{streamed, false}, 1e-12)
+	for _, r := range []route{{kept, true}, {kept, false}, {streamed, true}} {
+		for i, got := range by(r, 1e-9) {
+			excess := got.Objective/exact[i].Objective - 1
+			if off := mismatch(t, s, x, got); !got.Converged || excess < -1e-11 || excess > got.Gap+1e-11 || off > 1e-10 {
+				t.Errorf("%+v by %v: the excess is %v, the gap %v, and the model off by %v", problems[i], r, excess, got.Gap, off)
+			}
+		}
+	}
+}
+
+func TestHeldProductsMatchGemm(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	for _, size := range [][2]int{{1003, 301}, {301, 1003}, {7, 5}} {
+		a, x := linalg.New(size[0], size[1]), linalg.New(11, size[0])
+		for _, m := range []linalg.Matrix{a, x} {
+			for i := range m.Data {
+				m.Data[i] = rng.NormFloat64()
+			}
+		}
+		got, want := linalg.New(11, size[1]+3).View(0, 0, 11, size[1]), linalg.New(11, size[1])
+		store(t.Context(), a).Mul(got, x)
+		linalg.Gemm(linalg.Plain, linalg.Plain, 1, x, a, 0, want)
+		for i, v := range want.Data {
+			if d := got.At(i/want.Cols, i%want.Cols) - v; !(math.Abs(d) < 1e-11) {
+				t.Fatalf("%v: value %d is off by %v", size, i, d)
+			}
+		}
 	}
 }
 
@@ -198,19 +249,6 @@ func TestASolutionOutlivesItsBandwidth(t *testing.T) {
 	}
 }
 
-func TestStreamedLandmarksAreRememberedForOneBandwidthMore(t *testing.T) {
-	s, _ := draw(t, poolSize(8)+1, 1, 0.5, Options{Solver: Solver{Landmarks: 8}})
-	var seen []*landmarkBasis
-	for _, sigma2 := range []float64{1, 2, 1, 4, 2} {
-		l, err := s.landmarksAt(t.Context(), sigma2)
-		check(t, err)
-		seen = append(seen, l)
-	}
-	if seen[2] != seen[0] || seen[4] == seen[1] || !slices.Equal(seen[4].indices, seen[1].indices) {
-		t.Errorf("the landmarks were %v", seen)
-	}
-}
-
 func TestThePlanSaysWhenMemoryMakesAFitCoarser(t *testing.T) {
 	for _, c := range []struct {
 		rows, asked, megabytes int
@@ -219,9 +257,10 @@ func TestThePlanSaysWhenMemoryMakesAFitCoarser(t *testing.T) {
 		{9000, 0, 2000, ""}, {9000, 0, 300, "so the fit is approximate"}, {9000, 200, 300, ""},
 		{50_000, 0, 2000, ""}, {50_000, 0, 200, "so the fit has at most"},
 	} {
-		p := plan{limit: float64(c.megabytes) * megabyte, levels: 3}
-		check(t, p.fitWithin(c.rows, c.asked, "the limit"))
-		if !strings.Contains(p.cramped, c.want) || (c.want == "") != (p.cramped == "") || p.bytes(c.rows) > p.limit {
+		s := shape{rows: c.rows, levels: 3}
+		s.room.Bytes = int64(c.megabytes) * megabyte
+		p := planOf(t, s, c.asked)
+		if !strings.Contains(p.cramped, c.want) || (c.want == "") != (p.cramped == "") || p.need()+p.blockBytes() > p.limit() {
 			t.Errorf("%+v: %d landmarks, and %q", c, p.landmarks, p.cramped)
 		}
 	}

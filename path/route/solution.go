@@ -117,7 +117,8 @@ func (s *Sample) UncentredIntercept(o Solution) float64 {
 func (s *Sample) Warnings(solutions []Solution) (list []string) {
 	var dropped, blurred float64
 	for _, o := range solutions {
-		if dropped = max(dropped, o.dropped); o.blurred {
+		dropped = max(dropped, o.dropped)
+		if o.blurred {
 			blurred = max(blurred, o.Lambda)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/mm"
 )
 
 // A Survey is a cheap look at one bandwidth: ridge regression on a low-rank factor of K,
@@ -50,12 +51,14 @@ func (s *Sample) Survey(ctx context.Context, sigma2 float64, penalties []float64
 		centre(f.Row(r))
 	}
 	centre(y)
-	spec, err := spectrumOf(ctx, f, s.weights, s.solver.Eigen)
+	gram := linalg.New(f.Rows, f.Rows)
+	mm.AddWeightedGram(ctx, gram, f, s.weights)
+	spec, err := decompose(ctx, gram, s.solver.Eigen)
 	if err != nil {
 		return Survey{}, err
 	}
 	linalg.Sides{1, 1}.Mul(weighted, s.weights, y, y)
-	projection := times(linalg.Plain, spec.rotation, times(linalg.Plain, f, weighted))
+	projection := times(linalg.Plain, spec.vectors, times(linalg.Plain, f, weighted))
 	inverse, coef, residuals := linalg.New(len(penalties), f.Rows), linalg.New(len(penalties), f.Rows), linalg.New(len(penalties), n)
 	for k, penalty := range penalties {
 		for j, value := range spec.values {
@@ -67,7 +70,7 @@ func (s *Sample) Survey(ctx context.Context, sigma2 float64, penalties []float64
 	for from := 0; from < n; from += chunk {
 		count := min(chunk, n-from)
 		phi, leverage, fitted := space.phi.Reuse(f.Rows, count), space.leverage.Reuse(len(penalties), count), residuals.View(0, from, len(penalties), count)
-		on(ctx).Gemm(linalg.Plain, linalg.Plain, 1, spec.rotation, f.View(0, from, f.Rows, count), 0, phi)
+		on(ctx).Gemm(linalg.Plain, linalg.Plain, 1, spec.vectors, f.View(0, from, f.Rows, count), 0, phi)
 		on(ctx).Gemm(linalg.Plain, linalg.Plain, 1, coef, phi, 0, fitted)
 		for r := range phi.Rows {
 			linalg.Sides{1, 1}.Mul(phi.Row(r), phi.Row(r), ones, phi.Row(r))

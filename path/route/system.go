@@ -15,24 +15,22 @@ import (
 // A System solves batches of problems on a sample, under fixed sets of row weights such
 // as folds. It keeps its decompositions while σ² stays the same.
 type System struct {
-	sample *Sample
-	splits [][]float64
-	isPath bool
-	dual   *dualRoute
-	cache
+	sample    *Sample
+	splits    [][]float64
+	isPath    bool
+	dual      *dualSolver
+	landmarks *landmarkSpace
+
+	// These hold for one bandwidth.
+	basis    *kernelmat.Basis // tells it, and whether the sample still has its kernel
+	longPath bool
+	primals  map[primalKey]*primalSolver
 }
 
-// A cache is what holds for one bandwidth.
-type cache struct {
-	basis     *kernelmat.Basis // tells the bandwidth, and whether the sample still has its kernel
-	landmarks *landmarkBasis
-	longPath  bool
-	primals   map[primalKey]*primalRoute // nil where the route has declined
-}
-
+// A primalKey names a primal solver by its form, and the first of the splits that it takes.
 type primalKey struct {
-	route
-	split int
+	form
+	first int
 }
 
 // System returns a system whose problems choose among the splits. Each split is the
@@ -50,135 +48,191 @@ func (s *Sample) System(splits ...[]float64) *System {
 func (sys *System) Solve(ctx context.Context, sigma2 float64, problems []mm.Problem, o mm.Options) ([]Solution, error) {
 	s := sys.sample
 	o.Tol, o.MaxIter = cmp.Or(o.Tol, s.Tol()), cmp.Or(o.MaxIter, s.solver.MaxIter)
-	j, err := sys.describe(ctx, sigma2, problems, o)
+	b, err := sys.moveTo(ctx, sigma2, problems, o)
 	if err != nil {
 		return nil, err
 	}
+	work.Note(ctx, "plan: "+s.plan.String())
 	solutions, problems := make([]Solution, len(problems)), slices.Clone(problems)
-	for _, r := range choose(j) {
-		// The dual form takes all splits at once, and the primal one at a time.
-		batches := make([][]int, len(sys.splits))
-		for i, p := range problems {
-			if old := &solutions[i]; old.Coef == nil || !old.Converged && !j.ranking && old.Iterations != o.MaxIter {
-				if r.isDual() {
-					p.Split = 0
-				}
-				batches[p.Split] = append(batches[p.Split], i)
+	open := make([]int, len(problems)) // those that are still to be solved
+	for i := range open {
+		open[i] = i
+	}
+	for _, r := range s.plan.routes(b) {
+		if len(open) == 0 {
+			break
+		}
+		s.makeRoom()
+		solved, dropped, err := sys.run(ctx, r, b, pick(problems, open), o)
+		if err != nil && (!r.single || ctx.Err() != nil) { // double precision gets its own try
+			return nil, err
+		}
+		if solved == nil {
+			continue
+		}
+		work.Note(ctx, "route: "+r.String())
+		for k, i := range open {
+			solutions[i], problems[i].Start = sys.wrap(solved[k], problems[i], sigma2, dropped[k]), nil
+			if r.single {
+				problems[i].Start = &solved[k]
 			}
 		}
-		for _, batch := range slices.DeleteFunc(batches, func(b []int) bool { return b == nil }) {
-			s.makeRoom()
-			solved, dropped, err := sys.take(ctx, r, j, pick(problems, batch), o)
-			if err != nil && (!r.isRounded() || ctx.Err() != nil) { // double precision gets its own try
-				return nil, err
-			}
-			for k, solution := range solved {
-				p := &problems[batch[k]]
-				if solutions[batch[k]], p.Start = sys.wrap(solution, *p, sigma2, dropped), nil; r.isRounded() {
-					p.Start = &solved[k]
-				}
-				work.Note(ctx, "route: "+string(r))
-			}
-		}
+		open = slices.DeleteFunc(open, func(i int) bool {
+			return solutions[i].Converged || b.ranking || solutions[i].Iterations == o.MaxIter
+		})
 	}
 	return solutions, nil
 }
 
-// describe moves the system to a bandwidth, and gathers the facts of a batch.
-func (sys *System) describe(ctx context.Context, sigma2 float64, problems []mm.Problem, o mm.Options) (j job, err error) {
+// moveTo takes the system to a bandwidth, and describes a batch of problems there.
+func (sys *System) moveTo(ctx context.Context, sigma2 float64, problems []mm.Problem, o mm.Options) (b batch, err error) {
 	s, smallest := sys.sample, math.Inf(1)
 	for _, p := range problems {
-		if smallest = min(smallest, p.Lambda); p.Split < 0 || p.Split >= len(sys.splits) {
-			return j, fmt.Errorf("split %d is not one of the system's %d", p.Split, len(sys.splits))
+		if p.Split < 0 || p.Split >= len(sys.splits) {
+			return b, fmt.Errorf("split %d is not one of the system's %d", p.Split, len(sys.splits))
 		}
+		smallest = min(smallest, p.Lambda)
 	}
-	j = job{
-		rows: len(s.y), plan: s.plan, method: s.solver.Method, kernel: s.kernel.Kind,
-		ranking: o.Rough && o.Tol >= looseTol, oneModel: !sys.isPath && len(sys.splits) == 1,
-	}
+	b = batch{ranking: o.Rough && o.Tol >= looseTol, oneModel: !sys.isPath && len(sys.splits) == 1}
 	if s.plan.landmarks > 0 {
-		if sys.landmarks == nil || sys.landmarks.sigma2 != sigma2 {
-			sys.cache = cache{primals: map[primalKey]*primalRoute{}} // first, so that its memory can go
-			if sys.landmarks, err = s.landmarksAt(ctx, sigma2); err != nil {
-				return j, err
-			}
+		if err := sys.moveLandmarks(ctx, sigma2); err != nil {
+			return b, err
 		}
-		j.landmarkShare = smallest * float64(len(s.y)) / sum(s.weights) / sys.landmarks.sensitivity
-		return j, nil
+		b.sensitivity = sys.landmarks.sensitivity
+		b.share = smallest * float64(len(s.y)) / sum(s.weights) / b.sensitivity
+		return b, nil
 	}
 	e, err := s.exactAt(ctx, sigma2)
 	if err != nil {
-		return j, err
+		return b, err
 	}
 	if sys.basis != e.basis {
-		sys.cache = cache{basis: e.basis, primals: map[primalKey]*primalRoute{}}
+		sys.basis, sys.longPath, sys.primals = e.basis, false, map[primalKey]*primalSolver{}
 	}
-	if j.definite, j.longPath, j.lambdaShare = e.definite, sys.longPath, smallest/e.trace; !o.Rough && j.lambdaShare < lostShare {
-		return j, fmt.Errorf("lambda %.3g is lost in the rounding error of the kernel matrix, whose trace is %.3g: standardise the features, or raise lambda", smallest, e.trace)
+	b.definite, b.longPath, b.share, b.mean = e.definite, sys.longPath, smallest/e.trace, e.mean
+	if !o.Rough && b.share < lostShare {
+		return b, fmt.Errorf("lambda %.3g is lost in the rounding error of the kernel matrix, whose trace is %.3g: standardise the features, or raise lambda", smallest, e.trace)
 	}
-	j.centredShare = j.lambdaShare / (1 - e.mean)
 	if sys.dual == nil {
 		solver, err := mm.NewDual(s.y, e.group, sys.splits...)
 		if err != nil {
-			return j, err
+			return b, err
 		}
-		sys.dual = &dualRoute{sample: s, solver: solver, splits: len(sys.splits)}
+		sys.dual = &dualSolver{sample: s, solver: solver, splits: len(sys.splits)}
 	}
-	return j, nil
+	return b, nil
 }
 
-// take solves a batch by one route. It returns no solutions if the route declines.
-func (sys *System) take(ctx context.Context, r route, j job, problems []mm.Problem, o mm.Options) (solutions []mm.Solution, dropped float64, err error) {
-	if r.isDual() {
-		solutions, err = sys.dual.solve(ctx, r, j, problems, o)
-		return solutions, 0, err
+func (sys *System) moveLandmarks(ctx context.Context, sigma2 float64) (err error) {
+	l := cmp.Or(sys.landmarks, new(landmarkSpace))
+	if l.landmarks != nil && l.sigma2 == sigma2 {
+		return nil
 	}
-	s, key := sys.sample, primalKey{r, problems[0].Split}
-	if r == roundedStreamed {
-		key.route = streamed
+	// First, so that the old ones' memory can go.
+	*l = landmarkSpace{singleSpace: l.singleSpace, doubleSpace: l.doubleSpace}
+	sys.landmarks, sys.primals = l, map[primalKey]*primalSolver{}
+	sys.sample.makeRoom()
+	chosen, err := sys.sample.chooseLandmarks(ctx, sigma2)
+	if err == nil {
+		l.landmarks = chosen
 	}
-	primal, tried := sys.primals[key]
-	switch weights := sys.splits[key.split]; {
-	case tried:
-	case r == compact:
-		primal, err = s.lowRankRoute(ctx, max(startingRank(s.exact.distinct.Rows), s.features+1), weights)
-	case r == lowRank:
-		primal, err = s.lowRankRoute(ctx, sys.dual.mostRank(), weights)
-	case r == eigenbasis:
-		primal, err = s.eigenRoute(ctx, weights)
+	return err
+}
+
+// run solves problems by one route, and gives for each the share of K's spectrum that was dropped.
+// It returns no solutions if the route declines.
+func (sys *System) run(ctx context.Context, r route, b batch, problems []mm.Problem, o mm.Options) (solutions []mm.Solution, dropped []float64, err error) {
+	s, dropped := sys.sample, make([]float64, len(problems))
+	var exact mm.Features
+	switch r.form {
+	case dual, byFactor:
+		solutions, err = sys.dual.solve(ctx, r, b, problems, o)
+		return solutions, dropped, err
+	case compact, lowRank:
+		rank := s.plan.mostRank(len(sys.splits))
+		if r.form == compact {
+			rank = max(startingRank(s.exact.distinct.Rows), s.features+1)
+		}
+		if complete, err := s.exact.completeFactor(ctx, rank); err != nil || !complete {
+			return nil, nil, err
+		}
+		r.form = lowRank // the solver is the same
+	case kept, streamed:
+		exact, o.Rounded = sys.landmarks.featuresFor(ctx, s, r)
+		r.form = kept
+	}
+	solutions = make([]mm.Solution, len(problems))
+	for first, size := 0, sys.splitsAtOnce(r.form); first < len(sys.splits); first += size {
+		var members []int
+		var part []mm.Problem
+		for i, p := range problems {
+			if p.Split -= first; p.Split >= 0 && p.Split < size {
+				members, part = append(members, i), append(part, p)
+			}
+		}
+		if members == nil {
+			continue
+		}
+		key, splits := primalKey{r.form, first}, sys.splits[first:min(first+size, len(sys.splits))]
+		solver := sys.primals[key]
+		if solver == nil {
+			if r.form != eigenbasis && s.plan.method != MethodMM {
+				clear(sys.primals) // Newton's method takes all the matrices that the plan allows
+			}
+			s.makeRoom()
+			switch r.form {
+			case lowRank:
+				solver, err = s.factorSolver(ctx, splits)
+			case eigenbasis:
+				solver, err = s.eigenSolver(ctx, splits[0])
+			default:
+				solver, err = sys.landmarkSolver(ctx, exact, o.Rounded, b, splits)
+			}
+			if err != nil {
+				return nil, nil, err
+			}
+			sys.primals[key] = solver
+		}
+		solved, err := solver.solve(ctx, part, o)
+		if err != nil {
+			return nil, nil, err
+		}
+		for k, i := range members {
+			solutions[i], dropped[i] = solved[k], solver.dropped
+		}
+	}
+	return solutions, dropped, nil
+}
+
+// splitsAtOnce returns how many splits one primal solver takes. An eigenbasis is that of one.
+// Newton's method needs a Gram matrix for each, and leaves a third of its matrices for factors.
+func (sys *System) splitsAtOnce(f form) int {
+	p, features := sys.sample.plan, 0
+	switch {
+	case f == eigenbasis || p.method == MethodMM:
+		return 1
+	case f == lowRank:
+		features = sys.sample.exact.factor.F.Rows
 	default:
-		primal, err = s.landmarkRoute(ctx, sys.landmarks, weights)
+		features = sys.landmarks.rows.Rows
 	}
-	if err != nil {
-		return nil, 0, err
-	}
-	if sys.primals[key] = primal; primal == nil {
-		return nil, 0, nil
-	}
-	for i := range problems {
-		problems[i].Split = 0
-	}
-	if r == roundedStreamed {
-		o.Rounded = primal.rounded
-	}
-	solutions, err = primal.solve(ctx, problems, o)
-	return solutions, primal.dropped, err
+	return max((p.matrices(features)-leastMatrices+2)*2/3, 1)
 }
 
 // ExpectPath announces all the problems of a path, whose α are to be the optimum's own.
 // One decomposition then serves them: a low-rank one, or the eigenbasis if they pay for it.
 func (sys *System) ExpectPath(ctx context.Context, sigma2 float64, problems []mm.Problem) error {
 	s := sys.sample
-	if err := s.plan.checkPath(len(s.y), len(problems)); err != nil {
+	if err := s.plan.checkPath(len(problems)); err != nil {
 		return err
 	}
 	sys.isPath = true
-	j, err := sys.describe(ctx, sigma2, problems, mm.Options{})
-	if err != nil || !slices.Contains(choose(j), dual) {
+	b, err := sys.moveTo(ctx, sigma2, problems, mm.Options{})
+	if err != nil || !slices.Contains(s.plan.routes(b), route{form: dual}) {
 		return err
 	}
-	w, eigenCost := workload{problems, s.solver.Tol, pathRepeat, pathWaves, j.rounds()}, math.Inf(1)
-	if s.plan.eigenFits(len(s.y)) {
+	w, eigenCost := workload{problems, s.solver.Tol, pathRepeat, pathWaves, s.plan.singleProducts(b)}, math.Inf(1)
+	if s.plan.eigenFits() {
 		eigenCost = w.eigenCost(len(s.y), s.exact.distinct.Rows)
 	}
 	cheaper, err := sys.dual.prepare(ctx, w, eigenCost)

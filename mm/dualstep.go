@@ -30,8 +30,9 @@ func (d *Dual) solveBatch(ctx context.Context, space *dualSpace, columns []*colu
 		for i, c := range columns {
 			d.points.Merge(in.Row(i), c.Coef)
 		}
-		if clear(out.Data); warm {
-			kernel.Mul(out, in)
+		clear(out.Data)
+		if warm {
+			inRange(kernel.Mul, out, in)
 		}
 		if err := d.iterate(ctx, space, slices.Clone(columns), o); err != nil {
 			return err
@@ -64,7 +65,8 @@ func (d *Dual) iterate(ctx context.Context, space *dualSpace, columns []*column,
 	turn, advance := each(d.turn), each(func(c *column, product, weighted []float64, s linalg.Matrix) {
 		d.advance(c, product, fresh)
 		objective, gap := d.measure(c, weighted, s)
-		if c.judge(objective, gap, o); fresh {
+		c.record(objective, gap, o)
+		if fresh {
 			c.confirm(o)
 		} else {
 			c.pause(o, o.Tol < driftTol)
@@ -83,14 +85,14 @@ func (d *Dual) iterate(ctx context.Context, space *dualSpace, columns []*column,
 		}
 		in, out, t = in.View(0, 0, len(columns), in.Cols), out.View(0, 0, len(columns), in.Cols), t.View(0, 0, len(columns), t.Cols)
 		// The ridge fit to each gradient, but for its intercept.
-		d.ridge.features.Mul(on, t, in, linalg.Plain)
+		d.ridge.mul(on, t, in, linalg.Plain)
 		d.ridge.solveUniform(on, t, rotated, columns)
 		if slices.ContainsFunc(columns, (*column).reweighted) {
 			on.For(len(columns), reweigh)
 		}
-		d.ridge.features.Mul(on, out, t, linalg.Transpose)
+		d.ridge.mul(on, out, t, linalg.Transpose)
 		on.For(len(columns), turn)
-		o.Kernel.Mul(out, in)
+		inRange(o.Kernel.Mul, out, in)
 	}
 }
 

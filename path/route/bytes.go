@@ -1,0 +1,177 @@
+package route
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+
+	"github.com/kere-go/kere/path/internal/memory"
+)
+
+// The memory of a plan.
+
+const (
+	megabyte     = 1 << 20
+	plannedFolds = 5
+	// More problems at once do not make a product faster.
+	largestBatch = 150
+	// Newton's method needs so many m×m matrices for one split: the landmarks' triangle, two
+	// Gram matrices, a factor and scratch. With more, the splits and problems of a search run together.
+	leastMatrices, mostMatrices = 6, 20
+)
+
+func (s shape) limit() float64 { return float64(s.room.Bytes) }
+
+// base is small workspaces and the data.
+func (s shape) base() float64 { return 16*megabyte + 3*s.held }
+
+// exactBytes is the peak of a tuned exact fit: half of K, the solver's vectors, and the
+// preconditioner or the decompositions of five folds.
+func (s shape) exactBytes(eigen bool) float64 {
+	n := float64(s.rows)
+	vectors := 8 * n * (600 + 150*float64(s.levels))
+	if eigen {
+		return s.base() + vectors + 80*n*n
+	}
+	return s.base() + vectors + 4*n*n + preconditionerBytes(s.rows, startingRank(s.rows), plannedFolds)
+}
+
+func preconditionerBytes(rows, rank, splits int) float64 {
+	n, r := float64(rows), float64(rank)
+	return 8 * r * (3*n + float64(2*splits+6)*r)
+}
+
+// landmarkBytes is the peak of a tuned fit on streamed landmarks: the factor on the pool of
+// candidate rows, the m×m matrices, and a few vectors of full length per level.
+func (s shape) landmarkBytes(landmarks int) float64 {
+	n, m := float64(s.rows), float64(min(landmarks, s.rows))
+	return s.base() + 8*m*(1.5*float64(min(poolSize(landmarks), s.rows))+plannedMatrices*m) + 8*n*float64(10+12*s.levels)
+}
+
+const plannedMatrices = 10
+
+// need is the least that the planned fit runs in.
+func (p plan) need() float64 {
+	if p.landmarks > 0 {
+		return p.landmarkBytes(p.landmarks)
+	}
+	return p.exactBytes(p.needsEigen())
+}
+
+func (p plan) blockBytes() float64 {
+	return float64(p.keptBytes) * float64(p.rows) * float64(p.landmarks)
+}
+
+// slack is what a fit takes beyond its need, if it may: for a larger preconditioner, up to
+// 2.5 times the memory of K in all, or on landmarks for more matrices and larger batches.
+func (p plan) slack() float64 {
+	n, m := float64(p.rows), float64(p.landmarks)
+	if p.landmarks > 0 {
+		return 2 * max(min(16*n*largestBatch, 256*megabyte), 8*m*m*(mostMatrices-plannedMatrices))
+	}
+	return 8*n*n + 32*megabyte
+}
+
+// spare is the slack that the limit has left.
+func (p plan) spare() float64 { return max(p.bytes-p.need()-p.blockBytes(), 0) }
+
+// mostRank returns the largest rank of an exact fit's preconditioner.
+func (p plan) mostRank(splits int) int {
+	rank, least := p.rows, startingRank(p.rows)
+	for rank > least && preconditionerBytes(p.rows, rank, splits) > p.spare()+preconditionerBytes(p.rows, least, plannedFolds) {
+		rank = rank * 9 / 10
+	}
+	return max(rank, least)
+}
+
+// matrices returns how many Newton's method may hold, for so many features.
+func (p plan) matrices(features int) int {
+	m := float64(features + 1)
+	room := p.spare()/2 + 8*plannedMatrices*float64(p.landmarks)*float64(p.landmarks)
+	if p.landmarks == 0 { // they take the place of the dual form's preconditioner, but for its factor
+		room = p.spare() + preconditionerBytes(p.rows, startingRank(p.rows), plannedFolds) - 2*8*m*float64(p.rows)
+	}
+	return int(min(max(room/(8*m*m), leastMatrices), math.MaxInt32))
+}
+
+// Batch returns how many problems to solve at once: each carries a value for every row.
+func (s *Sample) Batch() int {
+	if s.plan.landmarks == 0 {
+		return largestBatch
+	}
+	return 3*s.plan.levels + int(min(s.plan.spare()/2, 256*megabyte)/(16*float64(s.plan.rows)))
+}
+
+func (s shape) exactBySize(eigen bool) bool {
+	return s.rows <= mostEigenRows || s.rows <= mostExactRows && !eigen
+}
+
+func (s shape) eigenFits() bool { return s.exactBySize(true) && s.exactBytes(true) <= s.limit() }
+
+// affordableLandmarks returns the number of landmarks, or 0 for an exact fit, and a warning if
+// memory has lowered it.
+func (s shape) affordableLandmarks(asked int) (landmarks int, cramped string, err error) {
+	most, eigen := min(cmp.Or(max(asked, 0), defaultLandmarks), s.rows), s.needsEigen()
+	landmarks = most
+	for landmarks > 0 && s.landmarkBytes(landmarks) > s.limit() {
+		landmarks = min(landmarks-1, landmarks*9/10/50*50)
+	}
+	raise := Advise("raise the limit")
+	if s.room.Source == memory.Requested {
+		raise = Advise("raise the limit (%s)", SettingMaxMemory)
+	}
+	advice := Advise("use fewer rows, features or levels, or %v", raise)
+	if landmarks > 0 {
+		advice = Advise("try %d landmarks (%s), or %v", landmarks, SettingLandmarks, raise)
+	}
+	short := func(what string, need float64) string {
+		return fmt.Sprintf("%s on %d rows needs about %s of memory, but %s allows %s", what, s.rows, byteSize(need), s.room.Source, byteSize(s.limit()))
+	}
+	exact, onLandmarks := short("an exact fit", s.exactBytes(eigen)), short(fmt.Sprintf("a fit with %d landmarks", most), s.landmarkBytes(most))
+	switch {
+	case s.exactBytes(eigen) <= s.limit() && (asked == Exact || asked == 0 && s.exactBySize(eigen)):
+		return 0, "", nil
+	case asked == Exact:
+		return 0, "", Advise("%s: %v", exact, advice)
+	case asked > 0 && landmarks < most:
+		return 0, "", Advise("%s: %v", onLandmarks, advice)
+	case asked == 0 && landmarks < min(fewestLandmarks, s.rows):
+		return 0, "", Advise("%s: %v", short("a fit", min(s.exactBytes(eigen), s.landmarkBytes(fewestLandmarks))), advice)
+	case asked == 0 && s.exactBySize(eigen):
+		cramped = fmt.Sprintf("%s, so the fit is approximate, on at most %d landmarks", exact, landmarks)
+	case landmarks < most:
+		cramped = fmt.Sprintf("%s, so the fit has at most %d", onLandmarks, landmarks)
+	}
+	return landmarks, cramped, nil
+}
+
+// reserve plans a fit, and claims its memory.
+func reserve(s shape, solver Solver) (p plan, claim *memory.Claim, err error) {
+	claim = memory.Reserve(solver.MaxMemory, int64(s.held), func(room memory.Room) (int64, bool) {
+		s.room = room
+		if p, err = newPlan(s, solver.Landmarks); err != nil {
+			return 0, true
+		}
+		return int64(p.bytes), p.cramped != "" || p.bytes == p.limit()
+	})
+	return p, claim, err
+}
+
+// checkPath refuses a path whose coefficients would not fit.
+func (p plan) checkPath(points int) error {
+	if need := p.need() + p.blockBytes() + 3*8*float64(cmp.Or(p.landmarks, p.rows))*float64(points); need > p.limit() {
+		return fmt.Errorf("a path of %d points needs about %s of memory, but the limit is %s: use fewer lambdas, levels or landmarks",
+			points, byteSize(need), byteSize(p.limit()))
+	}
+	return nil
+}
+
+// makeRoom keeps garbage from taking the memory that the next step may need.
+func (s *Sample) makeRoom() { s.claim.MakeRoom(int64(s.plan.bytes)) }
+
+func byteSize(bytes float64) string {
+	if bytes >= 1<<30 {
+		return fmt.Sprintf("%.1f GB", bytes/(1<<30))
+	}
+	return fmt.Sprintf("%.0f MB", math.Ceil(bytes/megabyte))
+}
