@@ -109,9 +109,14 @@ func prepare(ctx context.Context, x linalg.Matrix, y []float64, curves int, o Op
 	}
 	d.y, d.weights = d.sample.Data()
 	d.piles = findPiles(y, o.Weights)
-	if d.cells, err = newLattice(ctx, d.sample, d.x.Cols, o); err != nil {
-		d.sample.Close()
-	}
+	prepared := false
+	defer func() { // a custom kernel may panic
+		if !prepared {
+			d.sample.Close()
+		}
+	}()
+	d.cells, err = newLattice(ctx, d.sample, d.x.Cols, o)
+	prepared = err == nil
 	return d, err
 }
 
