@@ -15,8 +15,8 @@ const (
 	extremeLevel     = 1e-7 // nearer to 0 or 1, no fit converges
 	// A coverage is close enough within this share of its standard error, or this far, whichever is less.
 	closeShare, closeCoverage = 0.25, 0.002
-	// In logits: the usual slope of coverage in the level, its limits, and the longest step.
-	usualCoverageSlope, leastSlope, mostSlope, longestLevelStep = 0.7, 0.2, 2, 2
+	// In logits: the usual slope of coverage in the level, and its limits.
+	usualCoverageSlope, leastSlope, mostSlope = 0.7, 0.2, 2
 	// A level that has moved this far, in logits, takes a larger λ if that gains this share.
 	retuneDistance, retuneGain = 1, 0.05
 )
@@ -113,7 +113,7 @@ func (l *levelSearch) propose() []*trial {
 	} else {
 		l.hi = at
 	}
-	next := at - min(max(l.miss(l.last)/l.slope, -longestLevelStep), longestLevelStep)
+	next := at - l.miss(l.last)/l.slope
 	if !(next > l.lo && next < l.hi) {
 		next = (l.lo + l.hi) / 2
 	}

@@ -1,6 +1,7 @@
 package cv
 
 import (
+	"errors"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -8,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/mm"
 )
 
 func TestGaussianLevel(t *testing.T) {
@@ -84,5 +86,51 @@ func TestCalibrationWarnsAndKeepsToItsOutputs(t *testing.T) {
 	flat := mustFit(t, linalg.New(50, 1), make([]float64, 50), Options{Quantiles: []float64{0.3}})
 	if !strings.Contains(strings.Join(flat.Warnings, ""), "no level puts that share") {
 		t.Errorf("a constant y gave the warnings %q", flat.Warnings)
+	}
+}
+
+// calibrated returns the curve of a quantile, and its scorer.
+func calibrated(t *testing.T, x linalg.Matrix, y []float64, p float64, cell Cell) (curve, *scorer) {
+	t.Helper()
+	s, curves := searchOn(t, x, y, Options{}).scorer, curvesFor(Options{Quantiles: []float64{p}})[:1]
+	curves[0].Cell = cell
+	if err := errors.Join(s.score(t.Context(), cell.Sigma2, []*trial{curves[0].trial}, mm.Options{Tol: s.tol()}), calibrate(t.Context(), s, curves, true, new(meter))); err != nil {
+		t.Fatal(err)
+	}
+	return curves[0], s
+}
+
+func TestTheCalibratedCoverageIsThatOfTheOptimum(t *testing.T) {
+	x, y := draw(2, 1000, 4, 0.03, wave)
+	for _, p := range []float64{0.1, 0.25, 0.8} {
+		c, s := calibrated(t, x, y, p, Cell{Sigma2: 4, Lambda: 0.03})
+		tight := *c.trial
+		if err := s.score(t.Context(), c.Sigma2, []*trial{&tight}, mm.Options{Tol: 1e-9}); err != nil || math.Abs(tight.Below-p) > 0.0035 {
+			t.Errorf("quantile %v: %v lie below, and %v when solved tightly; error %v", p, c.Below, tight.Below, err)
+		}
+	}
+}
+
+// A curve that nearly interpolates hardly moves with its level.
+func TestCalibrationSmoothsACurveThatNoLevelMovesFarEnough(t *testing.T) {
+	x, y := draw(3, 200, 4, 0.3, wave)
+	if c, _ := calibrated(t, x, y, 0.05, Cell{Sigma2: 4, Lambda: 1e-7}); math.Abs(c.Below-0.05) > 0.011 || c.Lambda <= 1e-7 {
+		t.Errorf("%v lie below at level %v and lambda %v", c.Below, c.level, c.Lambda)
+	}
+}
+
+func TestALevelIsFoundInFewSteps(t *testing.T) {
+	for slope, most := range map[float64]int{0.3: 2, 0.7: 1, 1.6: 2} {
+		below := func(level float64) float64 { return 1 / (1 + math.Exp(-logit(0.12)-slope*(logit(level)-logit(0.01)))) }
+		c := &curve{probability: 0.05, trial: &trial{Cell: Cell{Below: below(0.01), Converged: true}, level: 0.01}}
+		l, steps := newLevelSearch(c, 10_000, false), 0
+		for ; !l.finished() && steps <= most; steps++ {
+			trials := l.propose()
+			trials[0].Below, trials[0].Converged = below(trials[0].level), true
+			l.accept(trials)
+		}
+		if steps > most || math.Abs(c.Below-0.05) > 0.001 {
+			t.Errorf("slope %v: %v lie below after %d steps", slope, c.Below, steps)
+		}
 	}
 }

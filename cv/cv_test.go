@@ -302,7 +302,10 @@ func TestTuningInThreeStages(t *testing.T) {
 	if tuning := r.Tunings[0]; tuning.Best.Loss > 0.055 || !slices.Contains(tuning.Confirmed, tuning.Best) || len(tuning.Cells) == 0 {
 		t.Errorf("the tuning is %+v", tuning)
 	}
-	if len(stagesFor(x.Rows, 40, true)) != 3 || !slices.Equal(slices.Compact(phases), []string{"tuning", "confirming", "fitting"}) {
+	if cells := r.Tunings[0].Confirmed; cells[0].Sigma2 != cells[len(cells)-1].Sigma2 {
+		t.Errorf("the last stage left the bandwidth of the middle one: %+v", cells)
+	}
+	if !slices.Equal(slices.Compact(phases), []string{"tuning", "confirming", "fitting"}) {
 		t.Errorf("the phases are %q", phases)
 	}
 }

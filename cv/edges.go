@@ -35,7 +35,7 @@ func (s *search) limits(t *track) []string {
 	for other := range t.columns {
 		bestOf[other] = t.bestAt(other)
 	}
-	notes := slices.Concat(edges("sigma2", s.sigma2, bestOf, i, t.plateau), edges("lambda", s.lambda, column, j, t.plateau))
+	notes := slices.Concat(edges("sigma2", s.sigma2, bestOf, i), edges("lambda", s.lambda, column, j))
 	if next := column[j-1]; next != nil && !next.Converged || next == nil && s.tooDear(column[j]) && s.lambda.holds(j-1) {
 		return append(notes, "a smaller lambda may be better, but takes too many iterations; raise the iteration limit to try it")
 	}
@@ -46,7 +46,7 @@ func (s *search) limits(t *track) []string {
 }
 
 // edges describes the ends of an axis at which the best of some trials lies, with the loss still falling.
-func edges(name string, a axis, trials map[int]*trial, best int, plateau float64) (notes []string) {
+func edges(name string, a axis, trials map[int]*trial, best int) (notes []string) {
 	for _, edge := range []struct {
 		at, inner int
 		word      string

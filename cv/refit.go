@@ -117,7 +117,7 @@ func suitLandmarks(curves []curve, cells lattice) (warnings []string) {
 		before := c.Cell
 		if c.Sigma2 != shared {
 			steps := math.Log(shared/c.Sigma2) / math.Log(cells.sigma2.base)
-			c.Sigma2, c.Lambda = shared, c.Lambda*math.Pow(cells.lambda.base, valleySlope*steps/cells.lambda.perBase)
+			c.Sigma2, c.Lambda = shared, c.Lambda*math.Pow(cells.lambda.base, -steps/cells.lambda.perBase)
 		}
 		c.Lambda = max(c.Lambda, cells.lambda.at(cells.lambda.lo))
 		moved = moved || c.Cell != before

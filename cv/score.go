@@ -24,15 +24,9 @@ type Cell struct {
 	Converged bool `json:"converged"`
 }
 
-const (
-	// Cells are compared at this relative gap. The error that it leaves in their losses averages
-	// out over the rows, so an exact fit on more than rankingRows may be looser, up to a limit.
-	rankingTol, rankingRows, loosestTol = 1e-3, 400, 8e-3
-	// A cell is solved again if its gap is so many times what its loss needs,
-	gapSlack = 4
-	// but no further than the gap can be relied on to fall.
-	tightestTol = 1e-9
-)
+// Cells are compared at this relative gap. The error that it leaves in their losses averages
+// out over the rows, so an exact fit on more than rankingRows may be looser, up to a limit.
+const rankingTol, rankingRows, loosestTol = 1e-3, 400, 8e-3
 
 // A scorer scores cells on the folds of one sample.
 type scorer struct {
@@ -119,28 +113,7 @@ func (s *scorer) score(ctx context.Context, sigma2 float64, trials []*trial, o m
 		}
 		return 6 * float64(len(trials)*len(s.held))
 	})
-	// On nearly noiseless data the penalty dominates the objective, and a gap
-	// that is small beside it can still be large beside the held-out loss.
-	var rough []*trial
-	tighter := o.Tol
-	for _, t := range trials {
-		if need := s.neededGap(t); t.Converged && t.solutions[0].Gap > gapSlack*need && o.Tol > tightestTol {
-			rough, tighter = append(rough, t), min(tighter/gapSlack, need)
-		}
-	}
-	if rough == nil {
-		return nil
-	}
-	o.Tol = max(tighter, tightestTol)
-	return s.score(ctx, sigma2, rough, o)
-}
-
-func (s *scorer) neededGap(t *trial) float64 {
-	total := 0.0
-	for _, v := range s.folds[0].train {
-		total += v
-	}
-	return s.tol() * t.Loss * total / t.solutions[0].Objective
+	return nil
 }
 
 // record fills in a trial from the solutions of its folds.

@@ -11,12 +11,9 @@ import (
 
 const (
 	// A step that gains less than this share of the loss is on a plateau, and is the last.
-	// In the later stages every step is a pass over very many rows, and the bar is higher.
-	plateau, dearPlateau = 1e-3, 4e-3
-	// Another level's best cell is a lead if that level did this much better there.
-	leadRatio = 1.02
-	// A lead within so many steps of λ from a scored cell would show nothing new.
-	leadReach = 1.5
+	plateau = 2e-3
+	// In a dear search, the bar for λ is higher.
+	dearPlateau = 1e-2
 	// Listed penalties go in batches of this many, from the largest, so that each starts warm.
 	listBatch = 4
 	// On many rows of nearly noiseless data, ever smaller penalties gain a little and take
@@ -34,36 +31,36 @@ type search struct {
 	lattice
 	scorer   *scorer
 	tracks   []*track // one a curve
+	dear     bool     // every step is a pass over very many rows, so it takes no leads
 	rationed bool     // it may turn back for the number of iterations
-	// A later stage only descends: it neither takes leads nor tries all of a list. Its tracks
-	// end on one σ², so that they share their landmarks.
+	// A later stage only descends, even along a list. Its tracks end on one σ², so that they
+	// share their landmarks.
 	later bool
 }
 
 // newSearch starts each level where the survey found the least loss.
-func newSearch(ctx context.Context, cells lattice, scorer *scorer, curves []curve) (*search, error) {
+func newSearch(ctx context.Context, cells lattice, scorer *scorer, curves []curve, dear bool) (*search, error) {
 	start, err := survey(ctx, cells, scorer.sample)
-	s := &search{lattice: cells, scorer: scorer}
+	s := &search{lattice: cells, scorer: scorer, dear: dear}
 	for _, c := range curves {
-		s.tracks = append(s.tracks, newTrack(c.level, start, plateau))
+		s.tracks = append(s.tracks, newTrack(c.level, start))
 	}
 	return s, err
 }
 
-// refined returns a search that starts from this one's result, and scores on other rows.
+// refined returns a search that starts at the median of this one's bandwidths, and scores on other rows.
 func (s *search) refined(scorer *scorer, oneSigma2 bool) *search {
-	next, mean := &search{lattice: s.lattice, scorer: scorer, later: true}, 0.0
+	var best []int
 	for _, t := range s.tracks {
-		mean += float64(s.bestSigma2(t)) / float64(len(s.tracks))
+		best = append(best, s.bestSigma2(t))
 	}
-	i := int(math.Round(mean))
+	slices.Sort(best)
+	next, i := &search{lattice: s.lattice, scorer: scorer, later: true, dear: true}, best[(len(best)-1)/2]
 	if oneSigma2 {
 		next.sigma2.lo, next.sigma2.hi = i, i
 	}
 	for _, t := range s.tracks {
-		track := newTrack(t.level, place{i, t.guess(i)}, dearPlateau)
-		track.curvature = t.curvature
-		next.tracks = append(next.tracks, track)
+		next.tracks = append(next.tracks, newTrack(t.level, place{i, t.guess(i)}))
 	}
 	return next
 }
@@ -150,20 +147,18 @@ func (s *search) bestSigma2(t *track) int {
 	return indices[slices.Index(losses, slices.Min(losses))]
 }
 
-// descend returns an unvisited neighbour of a track's best σ².
+// descend returns an unvisited neighbour of a track's best σ², unless that lies on a plateau.
 func (s *search) descend(t *track) (int, bool) {
 	indices, losses := s.profile(t)
 	var candidates []int
 	switch {
-	case s.sigma2.list != nil && !s.later:
-		for i := range s.sigma2.list {
-			candidates = append(candidates, i)
-		}
 	case indices == nil:
 		return t.start.sigma2, true
+	case s.sigma2.list != nil && !s.later: // all of it, outward from the start
+		candidates = []int{indices[0] - 1, indices[len(indices)-1] + 1}
 	default:
 		k, last := slices.Index(losses, slices.Min(losses)), len(indices)-1
-		if last == 0 || max(losses[max(k-1, 0)], losses[min(k+1, last)]) > losses[k]*(1+t.plateau) {
+		if last == 0 || max(losses[max(k-1, 0)], losses[min(k+1, last)]) > losses[k]*(1+plateau) {
 			candidates = []int{indices[k] - 1, indices[k] + 1}
 		}
 	}
@@ -175,19 +170,17 @@ func (s *search) descend(t *track) (int, bool) {
 	return 0, false
 }
 
-// followLead returns the σ² of another level's best cell, if that level did much better
-// there than at this track's best σ². The loss may have a second valley.
+// followLead returns the σ² of another level's best cell, if the track has not scored that
+// cell. The loss may have a second valley.
 func (s *search) followLead(t *track) (int, bool) {
-	if s.later {
+	if s.dear {
 		return 0, false
 	}
-	i := s.bestSigma2(t)
 	for _, other := range s.tracks {
-		at := s.bestSigma2(other)
-		lambda := float64(other.bestLambda(at))
-		if (other.columns[i] == nil || other.bestAt(i).rank() > leadRatio*other.bestAt(at).rank() || at == i) && !t.tried(at, lambda, leadReach) {
-			t.leads[at] = lambda
-			return at, true
+		i := s.bestSigma2(other)
+		if j := other.bestLambda(i); t.columns[i][j] == nil {
+			t.leads[i] = j
+			return i, true
 		}
 	}
 	return 0, false
@@ -197,18 +190,17 @@ func (s *search) followLead(t *track) (int, bool) {
 // The tracks advance together, so that each round is one batch.
 func (s *search) nextCells(i int, tracks []*track) (batch []*trial) {
 	for _, t := range tracks {
+		if t.columns[i] != nil {
+			t.measureCurvature(i)
+			t.forget(i)
+		}
 		lambdas := s.nextLambdas(t, i)
 		if t.columns[i] == nil {
 			t.columns[i] = map[int]*trial{}
-		} else {
-			t.forget(i)
 		}
 		for _, j := range lambdas {
 			t.columns[i][j] = &trial{Cell: Cell{Lambda: s.lambda.at(j)}, level: t.level, solutions: s.warmStart(t, i, j)}
 			batch = append(batch, t.columns[i][j])
-		}
-		if lambdas == nil {
-			t.measureCurvature(i)
 		}
 	}
 	return batch
@@ -222,7 +214,7 @@ func (s *search) nextLambdas(t *track, i int) (next []int) {
 			next = append(next, j)
 		}
 	}
-	guess, led := t.leads[i]
+	j, led := t.leads[i]
 	delete(t.leads, i)
 	switch {
 	case s.lambda.list != nil && !s.later:
@@ -231,17 +223,19 @@ func (s *search) nextLambdas(t *track, i int) (next []int) {
 		}
 	case led || column == nil:
 		if !led {
-			guess = t.guess(i)
+			j = min(max(t.guess(i), s.lambda.lo), s.lambda.hi)
 		}
-		j := min(max(int(math.Floor(guess)), s.lambda.lo), s.lambda.hi)
 		try(j + 1)
 		try(j)
 	default:
-		j := t.bestLambda(i)
-		if t.promising(i, j, 1) {
+		j, least := t.bestLambda(i), plateau
+		if s.dear {
+			least = dearPlateau
+		}
+		if t.promising(i, j, 1, least) {
 			try(j + 1)
 		}
-		if t.promising(i, j, -1) && !s.tooDear(column[j]) {
+		if t.promising(i, j, -1, least) && !s.tooDear(column[j]) {
 			try(j - 1)
 		}
 	}

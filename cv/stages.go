@@ -19,7 +19,7 @@ type stage struct {
 }
 
 type stageSizes struct {
-	exactRows       int // a search on so many takes about a second
+	exactRows       int // a search on so many takes about a second; on more, it is dear
 	middleRows      int // or a tenth of the rows, if that is more
 	heldOut         int // rows enough to compare cells on
 	middleLandmarks int // half as many as this would mislead the middle stage
@@ -29,15 +29,14 @@ type stageSizes struct {
 var sizes = stageSizes{exactRows: 4_000, middleRows: 40_000, heldOut: 8_000, middleLandmarks: 500}
 
 // stagesFor returns the stages, from coarse to fine. An exact fit has one: on a subsample of
-// a clustered table, the best σ² can be ten times too wide, and the way back costs what was saved.
+// a clustered table, the best σ² can be eight times too wide, and the way back costs what was saved.
 func stagesFor(rows, landmarks int, manySigma2s bool) []stage {
 	const all = math.MaxInt
-	n, first := float64(rows), stage{rows: sizes.exactRows, heldOut: all}
 	if landmarks == 0 {
 		return []stage{{heldOut: all, share: 0.85}}
 	}
-	first.share = min(0.3, 8000/n)
-	last := stage{heldOut: sizes.heldOut, share: 0.7}
+	n := float64(rows)
+	first, last := stage{rows: sizes.exactRows, heldOut: all, share: min(0.3, 8000/n)}, stage{heldOut: sizes.heldOut, share: 0.7}
 	if rows <= 3*sizes.exactRows || landmarks <= sizes.middleLandmarks || !manySigma2s {
 		return []stage{first, last}
 	}
@@ -61,7 +60,7 @@ func tune(ctx context.Context, d data, parts partition, curves []curve, o Option
 		progress.begin(phase, st.share)
 		scorer := newScorer(rows, blocks, st.heldOut)
 		if k == 0 {
-			s, err = newSearch(ctx, d.cells, scorer, curves)
+			s, err = newSearch(ctx, d.cells, scorer, curves, len(d.y) > sizes.exactRows)
 		} else {
 			s = s.refined(scorer, st.oneSigma2)
 		}

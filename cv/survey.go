@@ -14,8 +14,6 @@ import (
 const (
 	// The indices of the survey's ridge penalties on the axis of λ.
 	lowestPenalty, highestPenalty = lowestLambda + 2, 6
-	// The loss at level 0.5 is half the squared error, so a ridge penalty is twice λ: this many steps more.
-	ridgeSteps = 0.6
 	// The survey ends where its low rank acts as this share of the natural penalty.
 	blindShare = 1.0 / 3
 )
@@ -24,13 +22,13 @@ const (
 // and a descent finds only one. So this maps the whole lattice by leave-one-out ridge regression
 // on a low-rank factor, for the price of a few real cells. It only proposes: cross-validation decides.
 func survey(ctx context.Context, cells lattice, sample *route.Sample) (start place, err error) {
-	start = place{lambda: -ridgeSteps}
+	start = place{lambda: -1}
 	if cells.lambda.list != nil {
 		return start, nil
 	}
-	// Its low rank would bias it towards wide kernels, so it leaves those to the descent.
-	indices := []int{0}
-	for i := -1; i >= cells.narrowest; i-- {
+	// Its low rank would bias it towards wide kernels, so it leaves those to the descent, unless they are listed.
+	indices := []int{max(len(cells.sigma2.list)-1, 0)}
+	for i := indices[0] - 1; i >= cells.narrowest; i-- {
 		indices = append(indices, i)
 	}
 	var columns []surveyed
@@ -78,8 +76,8 @@ func surveyColumn(ctx context.Context, cells lattice, sample *route.Sample, i in
 		for row, r := range raw.Residuals.Row(k) {
 			loss += weights[row] * r * r
 		}
-		if loss < best.loss {
-			best.place, best.loss = place{i, float64(lowestPenalty+k) - ridgeSteps}, loss
+		if loss*(1+plateau) < best.loss {
+			best.place, best.loss = place{i, lowestPenalty + k - 1}, loss // at level 0.5, λ is half the ridge penalty
 		}
 	}
 	return best, err

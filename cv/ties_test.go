@@ -45,3 +45,22 @@ func TestThePapersEstimatorPassesABoundButSaysSo(t *testing.T) {
 		t.Errorf("with ties: %q", r.Warnings)
 	}
 }
+
+func TestAQuantileSlidesOntoTiesOnlyWhereThatPays(t *testing.T) {
+	// Of 100 rows, 50 are tied at 0. The curve lies a little above them.
+	s := &scorer{weights: slices.Repeat([]float64{1}, 100), folds: []fold{{}}}
+	var predicted []float64
+	for i := range 100 {
+		s.y, s.held, predicted = append(s.y, float64(i/50)), append(s.held, i), append(predicted, 0.01)
+	}
+	s.folds[0].held = s.held
+	for _, c := range []struct {
+		probability, shift float64
+		calibrated         bool
+	}{{0.05, -0.02, true}, {0.4, -0.02, false}, {0.4, 0, true}} { // sliding gains 15%, and then 0.5%
+		q := &curve{probability: c.probability, trial: &trial{level: 0.1, predicted: predicted}}
+		if slideOntoPile(q, s, pile{inward: 1}, c.calibrated); q.shift != c.shift {
+			t.Errorf("%+v: the shift is %v", c, q.shift)
+		}
+	}
+}

@@ -7,34 +7,24 @@ import (
 	"slices"
 )
 
-const (
-	// The best λ index changes by about this much with each step of σ².
-	valleySlope = -0.7
-	// Columns whose best losses are within this share lie in one valley, of one curvature.
-	sameValley = 0.05
-	// There, a gain below this share of the curvature is the last, unless it is steep.
-	curvatureShare, steepGain = 0.75, 0.02
-)
+// A step in λ that gains less than this share of the curvature is the last, unless it is steep.
+const curvatureShare, steepGain = 0.5, 0.05
 
 // A track is the search for one level: the cells it has scored, by σ² index (a column)
 // and then by λ index.
 type track struct {
 	level     float64
 	start     place
-	plateau   float64
 	columns   map[int]map[int]*trial
-	curvature float64         // the second difference of the relative loss in λ, at the bottom of the valley
-	leads     map[int]float64 // by column, a λ index that another level has pointed to
+	curvature float64     // the second difference of the relative loss in λ, at the bottom of the valley
+	leads     map[int]int // by column, a λ index that another level has pointed to
 }
 
-// A place is a σ² index, and a λ index that may lie between two cells.
-type place struct {
-	sigma2 int
-	lambda float64
-}
+// A place is the indices of a cell.
+type place struct{ sigma2, lambda int }
 
-func newTrack(level float64, start place, plateau float64) *track {
-	return &track{level: level, start: start, plateau: plateau, columns: map[int]map[int]*trial{}, leads: map[int]float64{}}
+func newTrack(level float64, start place) *track {
+	return &track{level: level, start: start, columns: map[int]map[int]*trial{}, leads: map[int]int{}}
 }
 
 func (t *trial) rank() float64 {
@@ -85,45 +75,40 @@ func (t *track) nearest(i int) []int {
 
 func abs(i int) int { return max(i, -i) }
 
-// tried reports whether a column has a cell within reach of a λ index.
-func (t *track) tried(i int, lambda, reach float64) bool {
-	return slices.ContainsFunc(sortedKeys(t.columns[i]), func(j int) bool { return math.Abs(float64(j)-lambda) <= reach })
-}
-
-// guess returns the λ index at which the valley should cross column i.
-func (t *track) guess(i int) float64 {
-	from := t.start
+// guess returns the λ index at which the valley should cross column i. Along a valley, each
+// step to a wider σ² takes about one to a smaller λ.
+func (t *track) guess(i int) int {
 	if t.columns[i] != nil {
-		return float64(t.bestLambda(i))
-	} else if others := t.nearest(i); len(others) > 0 {
-		from = place{others[0], float64(t.bestLambda(others[0]))}
+		return t.bestLambda(i)
 	}
-	return from.lambda + valleySlope*float64(i-from.sigma2)
+	from := t.start
+	if others := t.nearest(i); len(others) > 0 {
+		from = place{others[0], t.bestLambda(others[0])}
+	}
+	return from.lambda - (i - from.sigma2)
 }
 
 // promising reports whether one more step from j, the best λ index of column i, is worth trying.
-func (t *track) promising(i, j, step int) bool {
+func (t *track) promising(i, j, step int, plateau float64) bool {
 	here, behind := t.columns[i][j], t.columns[i][j-step]
 	if behind == nil || !here.Converged {
 		return here.Converged || step > 0
 	}
 	// The next step gains less than this one by the curvature.
 	gain := behind.rank()/here.Loss - 1
-	return gain > t.plateau && !(t.inValley(i) && gain < min(curvatureShare*t.curvature, steepGain))
+	return gain > max(plateau, min(curvatureShare*t.curvature, steepGain))
 }
 
-// inValley reports whether column i is the first, or about as good as the nearest other.
-func (t *track) inValley(i int) bool {
-	others := t.nearest(i)
-	return len(others) == 0 || math.Abs(t.bestAt(others[0]).rank()/t.bestAt(i).Loss-1) < sameValley
-}
-
-// measureCurvature takes it from column i, if that has cells on both sides of its best.
+// measureCurvature takes it from three cells in a row of column i, about or beside its best.
 func (t *track) measureCurvature(i int) {
-	j, column := t.bestLambda(i), t.columns[i]
-	below, above := column[j-1], column[j+1]
-	if below != nil && above != nil && below.Converged && above.Converged && column[j].Loss > 0 && t.inValley(i) {
-		t.curvature = (below.Loss+above.Loss)/column[j].Loss - 2
+	best, column := t.bestLambda(i), t.columns[i]
+	for _, j := range []int{best, best + 1, best - 1} {
+		if column[j-1] != nil && column[j] != nil && column[j+1] != nil {
+			if c := (column[j-1].rank()+column[j+1].rank())/column[j].rank() - 2; c < math.Inf(1) {
+				t.curvature = c
+			}
+			return
+		}
 	}
 }
 
