@@ -58,5 +58,6 @@ func withModel(spec model.Spec, result *Result, err error) (*Result, error) {
 	if result.Model, err = model.New(spec); err != nil {
 		return nil, err
 	}
+	result.Warnings = append(result.Warnings, result.Model.Warnings()...)
 	return result, nil
 }

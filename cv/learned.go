@@ -1,40 +1,107 @@
 package cv
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
 
-	"github.com/kere-go/kere/cv/internal/old"
+	"github.com/kere-go/kere/cv/internal/auto"
+	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/mm"
 	"github.com/kere-go/kere/path/model"
+	"github.com/kere-go/kere/path/model/learned"
 )
 
 // fitLearned is the fit that Options.Auto asks for.
 func fitLearned(ctx context.Context, x linalg.Matrix, y []float64, o Options) (model.Spec, *Result, error) {
-	options := old.Options{
-		Levels: o.Levels, Quantiles: o.Quantiles, Kernel: o.Kernel, Weights: o.Weights, AllowCrossing: o.AllowCrossing, Auto: true,
-		Encoding: o.Encoding, Folds: o.Folds, Groups: o.Groups, TimeOrdered: o.TimeOrdered, Seed: o.Seed, Solver: o.Solver,
+	return learnFrom(ctx, nil, x, y, o)
+}
+
+// learnFrom keeps the kernels of an earlier model, if there is one.
+func learnFrom(ctx context.Context, earlier *learned.Model, x linalg.Matrix, y []float64, o Options) (spec model.Spec, _ *Result, err error) {
+	switch err := mm.CheckData(y, o.Weights); {
+	case x.Rows != len(y):
+		return spec, nil, fmt.Errorf("x has %d rows, but y has %d values", x.Rows, len(y))
+	case err != nil:
+		return spec, nil, err
+	case x.Cols == 0:
+		return spec, nil, errors.New("x has no columns")
+	}
+	spec = model.Spec{Features: x.Cols, Rows: x.Rows, AllowCrossing: o.AllowCrossing, Encoding: o.Encoding}
+	var filled linalg.Matrix
+	if spec.Transform, filled, err = fillGaps(x, o.Weights); err != nil {
+		return spec, nil, err
+	}
+	spec.Transform.Hold = true
+	if o.Weights == nil {
+		o.Weights = slices.Repeat([]float64{1}, len(y))
+	}
+	options := auto.Options{
+		Levels: o.Levels, Quantiles: o.Quantiles, Kernel: o.Kernel.Kind, Encoding: o.Encoding, Weights: o.Weights, Groups: o.Groups,
+		Copies: copies(filled, y), TimeOrdered: o.TimeOrdered, Floor: math.Inf(-1), Ceiling: math.Inf(1), Seed: o.Seed, Solver: o.Solver, Earlier: earlier,
+	}
+	parts, err := newPartition(o.Weights, options.Copies, o)
+	if err != nil {
+		return spec, nil, err
+	}
+	options.Folds, options.FoldCount = parts.block, parts.folds
+	piles := findPiles(y, o.Weights)
+	bound(&spec, piles)
+	if spec.Floor != nil {
+		options.Floor = *spec.Floor
+	}
+	if spec.Ceiling != nil {
+		options.Ceiling = *spec.Ceiling
 	}
 	if o.Progress != nil {
-		options.Progress = func(p old.Progress) { o.Progress(Progress(p)) }
+		options.Progress = func(phase string, done float64) { o.Progress(Progress{phase, done}) }
 	}
-	fit, err := old.Fit(ctx, x, y, options)
+	fit, err := auto.Fit(ctx, x, y, options)
+	if err != nil {
+		return spec, nil, err
+	}
+	spec.Learned = &model.Learned{Effects: fit.Effects, Law: fit.Model.Pack(), Notes: fit.Notes}
+	spec.Kernel.Kind, spec.Landmarks = fit.Kernels[0], fit.Landmarks
+	for _, kind := range fit.Kernels {
+		spec.Learned.Centre = append(spec.Learned.Centre, model.Term{Kernel: kernelmat.Kernel{Kind: kind, Sigma2: 1}, Lambda: fit.Model.Centre.Noise})
+	}
+	spec.Learned.Spread = model.Term{Kernel: spec.Learned.Centre[0].Kernel, Lambda: fit.Model.Spread.Noise}
+	result := &Result{Folds: parts.folds}
+	for _, warning := range fit.Warnings {
+		result.Warnings = append(result.Warnings, warning.Error())
+	}
+	for k, s := range fit.Scores {
+		c := model.Curve{Role: model.RoleExpectile, Level: s.Level, Sigma2: 1, Lambda: fit.Model.Centre.Noise, Constant: s.Constant}
+		if k >= len(o.Levels) {
+			c.Role, c.Probability = model.RoleQuantile, o.Quantiles[k-len(o.Levels)]
+			c.Shortfall = c.Probability != 0.5
+			if tied := slices.IndexFunc(piles, func(p pile) bool { return p.holds(c.Probability) }); tied >= 0 {
+				result.Warnings = append(result.Warnings, fmt.Sprintf("quantile %v: %v, so this quantile often lies there; no output passes it", c.Probability, piles[tied]))
+			}
+		}
+		best := Cell{Sigma2: c.Sigma2, Lambda: c.Lambda, Loss: s.Loss, SE: s.SE, Below: s.Below, Converged: true}
+		spec.Curves, result.Tunings = append(spec.Curves, c), append(result.Tunings, Tuning{Best: best, ConstantLoss: s.ConstantLoss, Cells: []Cell{best}})
+	}
+	return spec, result, nil
+}
+
+// refitLearned keeps the axes and kernels of a model that has a law.
+func refitLearned(ctx context.Context, earlier model.Spec, x linalg.Matrix, y []float64, o Options) (model.Spec, *Result, error) {
+	if earlier.Learned.Law == nil {
+		return model.Spec{}, nil, errors.New("a learned model of format 2 holds no kernel that this kere can refit: fit it anew")
+	}
+	law, err := learned.Unpack(earlier.Learned.Law, earlier.Features)
 	if err != nil {
 		return model.Spec{}, nil, err
 	}
-	cells := func(from []old.Cell) (to []Cell) {
-		for _, c := range from {
-			to = append(to, Cell(c))
-		}
-		return to
+	o.TimeOrdered, o.Solver.Landmarks = o.TimeOrdered || law.Clock.Times != nil, cmp.Or(o.Solver.Landmarks, earlier.Landmarks)
+	spec, result, err := learnFrom(ctx, law, x, y, o)
+	if err == nil {
+		spec.Learned.Above, spec.Learned.Below, spec.Learned.OriginalScale = earlier.Learned.Above, earlier.Learned.Below, earlier.Learned.OriginalScale
 	}
-	result := &Result{Folds: fit.Folds, Warnings: fit.Warnings}
-	for _, t := range fit.Tunings {
-		result.Tunings = append(result.Tunings, Tuning{Best: Cell(t.Best), ConstantLoss: t.ConstantLoss, Cells: cells(t.Cells), Confirmed: cells(t.Confirmed)})
-	}
-	return fit.Model.Spec(), result, nil
-}
-
-// refitLearned is Refit for a learned model.
-func refitLearned(ctx context.Context, _ model.Spec, x linalg.Matrix, y []float64, o Options) (model.Spec, *Result, error) {
-	return fitLearned(ctx, x, y, o)
+	return spec, result, err
 }

@@ -66,7 +66,7 @@ const (
 
 // Progress is how far a fit has come.
 type Progress struct {
-	Phase string  // "learning", "tuning", "confirming", "calibrating" or "fitting"
+	Phase string  // "learning", "tuning", "confirming", "calibrating", "fitting" or "ranking"
 	Done  float64 // an estimate of the share of all the work; it never falls
 }
 

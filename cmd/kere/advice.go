@@ -12,12 +12,12 @@ import (
 // flagOf names the library's settings as the command does.
 var flagOf = map[route.Setting]string{
 	route.SettingLandmarks: "--landmarks", route.SettingExact: "--landmarks 0", route.SettingMaxMemory: "--max-memory",
-	route.SettingMaxIter: "--max-iter", route.SettingAuto: "--auto",
+	route.SettingMaxIter: "--max-iter", route.SettingAuto: "--auto", route.SettingTimeOrdered: "--time-ordered", route.SettingGroups: "--fold-column",
 }
 
 // inFlags turns the Go options that the library's advice names into the command's flags.
 var inFlags = strings.NewReplacer(
-	"the option Auto", "--auto", "raise the iteration limit", "raise --max-iter",
+	"the option Auto", "--auto", "the option TimeOrdered", "--time-ordered", "the option Groups", "--fold-column", "raise the iteration limit", "raise --max-iter",
 ).Replace
 
 // An advisedError is a library error, worded for the command line.

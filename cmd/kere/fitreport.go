@@ -31,6 +31,8 @@ func (t *training) fitReport(ctx context.Context, f *fitted) (report.Page, error
 	heading := "Coverage of the training rows"
 	if s.Folds > 0 {
 		heading = "Held-out coverage"
+	}
+	if s.Folds > 0 && !s.Auto {
 		page.Sections = append(page.Sections, t.validationSections(ctx, f)...)
 	}
 	if f.Model.Spec().Transform == nil && t.request.Model == nil { // a path neither fills nor learns, and takes its kernel from the flags
@@ -52,9 +54,6 @@ func (t *training) validationSections(ctx context.Context, f *fitted) []report.S
 	s := f.summary
 	surfaces := report.Section{Heading: "Cross-validation surface", Text: "Each box is a cell that was scored; the stronger its colour, the lower its loss. The ring marks the choice."}
 	curves := report.Section{Heading: "Cross-validation curve", Text: "The held-out loss at the chosen bandwidth, with one standard error either side."}
-	if s.Auto {
-		surfaces.Text += " These are the last step of the fit: each level's distance from the centre, in units of the spread."
-	}
 	if s.Approximate {
 		surfaces.Text += " The boxes are from a subsample, and the choice was then refined on all rows."
 	}
@@ -92,7 +91,7 @@ func (t *training) cellsAlongLambda(ctx context.Context, f *fitted, c *curveSumm
 		cells = c.Confirmed
 	}
 	cells = slices.DeleteFunc(slices.Clone(cells), func(cell cv.Cell) bool { return cell.Sigma2 != c.Sigma2 || !cell.Converged })
-	if len(cells) >= 7 || f.data.X.Rows > 3*mostReportRows || f.summary.Approximate || f.summary.Auto || t.flags.Given("lambda") {
+	if len(cells) >= 7 || f.data.X.Rows > 3*mostReportRows || f.summary.Approximate || t.flags.Given("lambda") {
 		return cells
 	}
 	o := t.options

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -36,10 +37,12 @@ type summary struct {
 	Effects     []model.Effect   `json:"effects,omitempty"`
 	Floor       *float64         `json:"floor,omitempty"`
 	Ceiling     *float64         `json:"ceiling,omitempty"`
+	Notes       []string         `json:"notes,omitempty"`
 	Seconds     float64          `json:"seconds,omitempty"`
 	Warnings    []string         `json:"warnings"`
 
 	centreKernels []string
+	hasLaw        bool // all outputs come from one distribution, and have no search or gap of their own
 }
 
 type curveSummary struct {
@@ -68,7 +71,10 @@ func summarise(spec model.Spec) summary {
 		Floor: spec.Floor, Ceiling: spec.Ceiling,
 	}
 	if l := spec.Learned; l != nil {
-		s.Auto, s.Effects = true, l.Effects
+		s.Auto, s.Effects, s.Notes, s.hasLaw = true, l.Effects, l.Notes, l.Law != nil
+		if s.hasLaw {
+			s.Support = cmp.Or(spec.Landmarks, spec.Rows)
+		}
 		for _, t := range l.Centre {
 			if kind := string(t.Kernel.Kind); !slices.Contains(s.centreKernels, kind) {
 				s.centreKernels = append(s.centreKernels, kind)
@@ -155,11 +161,15 @@ func (s summary) lead() []string {
 	if s.Approximate {
 		fit = "approximate fit on " + counted(s.Landmarks, "landmark")
 	}
+	if s.hasLaw && !s.Approximate {
+		fit = "one fit for the whole distribution"
+	}
 	kernel := fmt.Sprint(s.Kernel.Kind, " kernel")
 	if s.Auto {
 		kernel = fmt.Sprintf("learned kernel (%s)", strings.Join(s.centreKernels, " + "))
 	}
 	lines := []string{fmt.Sprintf("%s, %s, %s, %s.", counted(s.Rows, "row"), counted(s.Features, "feature"), kernel, fit)}
+	lines = append(lines, s.Notes...)
 	for k, bound := range []*float64{s.Floor, s.Ceiling} {
 		if bound != nil {
 			lines = append(lines, fmt.Sprintf("No output is %s %s, where the target piles up.", []string{"below", "above"}[k], digits(*bound, 6)))
@@ -177,6 +187,10 @@ func (s summary) lead() []string {
 // legend explains the table's columns.
 func (s summary) legend() string {
 	switch {
+	case s.hasLaw && s.TimeOrdered:
+		return fmt.Sprintf("Scored on later rows, forecast from the start of each of %s. gain: loss saved over a constant.\nbelow: share of held-out rows under the curve.", counted(s.Folds, "fold"))
+	case s.hasLaw && s.Folds > 0:
+		return "Scored on held-out rows. gain: loss saved over a constant.\nbelow: share of held-out rows under the curve."
 	case s.Folds == 0:
 		return "No cross-validation. below: share of training rows under the curve."
 	case s.TimeOrdered:
@@ -204,6 +218,9 @@ func (s summary) table() [][]string {
 		}
 		if c.Sigma2 > 0 {
 			row[2] = digits(c.Sigma2, 3)
+		}
+		if s.hasLaw {
+			row[2], row[3], row[8] = "", "", ""
 		}
 		rows = append(rows, row)
 	}

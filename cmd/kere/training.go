@@ -192,8 +192,8 @@ func printTimings(w io.Writer, costs *work.Costs, reading, total time.Duration) 
 	}
 	rows, rest := [][]string{{"stage", "seconds", "share", "GFLOP/s"}, row("reading", work.Cost{Time: reading})}, total-reading
 	stages := work.Stages()
-	if costs.Of(work.Learning).Time > 0 {
-		stages = slices.Insert(stages, 0, work.Learning)
+	if costs.Of("axes").Time > 0 { // a learned fit
+		stages = []work.Stage{"axes", work.Learning, "landmarks", "cells", "shocks", work.Scoring, "effects", work.Prediction}
 	}
 	for _, stage := range stages {
 		rows, rest = append(rows, row(string(stage), costs.Of(stage))), rest-costs.Of(stage).Time

@@ -1,12 +1,14 @@
 package model
 
 import (
+	"bufio"
 	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"hash/crc32"
 	"io"
+	"io/fs"
 	"os"
 	"reflect"
 	"slices"
@@ -18,7 +20,10 @@ import (
 
 const (
 	formatName    = "kere-model"
-	formatVersion = 2
+	formatVersion = 3
+	packedVersion = 3
+	// The first bytes tell a damaged model file from a file of another kind.
+	headLength = 64
 )
 
 // version returns the oldest format that holds the spec, so that older programs can read
@@ -49,11 +54,14 @@ func (m *Model) Write(w io.Writer) error {
 	if m.outputs == nil {
 		return errZeroModel
 	}
+	if m.packed || m.law != nil {
+		return m.writePacked(w)
+	}
 	body, err := json.Marshal(m.spec)
 	if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(w, "{\"format\":%q,\"version\":%d,\"crc32\":%d,\"model\":\n%s\n}\n", formatName, m.spec.version(), crc32.ChecksumIEEE(body), body)
+	_, err = fmt.Fprintf(w, "{\"format\":%q,\"version\":%d,\"crc32\":%d,\"model\":\n%s\n}\n", formatName, m.spec.version(), checksum(body, nil), body)
 	return err
 }
 
@@ -83,17 +91,20 @@ func Read(r io.Reader) (*Model, error) {
 		Version int             `json:"version"`
 		CRC32   uint32          `json:"crc32"`
 		Model   json.RawMessage `json:"model"`
+		Arrays  []byte          `json:"arrays"`
 	}
-	var head headBuffer
-	decoder := json.NewDecoder(io.TeeReader(r, &head))
-	err := decoder.Decode(&file)
-	switch ours := bytes.Contains(head, []byte(formatName)); {
+	text, err := readAll(r)
+	if err != nil {
+		return nil, err
+	}
+	ours := bytes.Contains(text[:min(len(text), headLength)], []byte(formatName))
+	text, file.Arrays = cutArrays(text)
+	decoder := json.NewDecoder(bytes.NewReader(text))
+	switch err := decoder.Decode(&file); {
 	case file.Format == formatName && file.Version > formatVersion:
 		return nil, fmt.Errorf("the model has format version %d, and this kere reads up to %d: upgrade kere", file.Version, formatVersion)
 	case err != nil && ours:
 		return nil, damaged(err)
-	case err != nil && len(head) == 0 && err != io.EOF:
-		return nil, err
 	case file.Format != formatName:
 		return nil, errors.New("not a kere model file")
 	case err != nil || file.Version < 1:
@@ -103,25 +114,46 @@ func Read(r io.Reader) (*Model, error) {
 		return nil, damaged(errors.New("text follows the model"))
 	}
 	var body bytes.Buffer
-	if err := json.Compact(&body, file.Model); err != nil || crc32.ChecksumIEEE(body.Bytes()) != file.CRC32 {
+	if err := json.Compact(&body, file.Model); err != nil || checksum(body.Bytes(), file.Arrays) != file.CRC32 {
 		return nil, damaged(errors.New("its checksum does not match"))
 	}
 	var spec Spec
 	if err := json.Unmarshal(body.Bytes(), &spec); err != nil {
 		return nil, damaged(err)
 	}
+	if file.Version == packedVersion {
+		if err := spec.unpack(file.Arrays); err != nil {
+			return nil, damaged(err)
+		}
+	}
 	m, err := build(spec)
 	if err != nil {
 		return nil, damaged(err)
 	}
+	m.packed = file.Version == packedVersion
 	return m, nil
 }
 
-// A headBuffer keeps the first bytes written to it, which tell a damaged model file
-// from a file of another kind.
-type headBuffer []byte
+func checksum(body, arrays []byte) uint32 {
+	return crc32.Update(crc32.ChecksumIEEE(body), crc32.IEEETable, arrays)
+}
 
-func (h *headBuffer) Write(p []byte) (int, error) {
-	*h = append(*h, p[:min(len(p), 64-len(*h))]...)
-	return len(p), nil
+// readAll stops after the first bytes of what is no JSON object, which may be large or endless.
+func readAll(r io.Reader) ([]byte, error) {
+	var text bytes.Buffer
+	buffered := bufio.NewReader(r)
+	head, err := buffered.Peek(headLength)
+	if err != nil && err != io.EOF {
+		return nil, err
+	}
+	if start := bytes.TrimSpace(head); len(start) > 0 && start[0] != '{' {
+		return head, nil
+	}
+	if f, ok := r.(fs.File); ok {
+		if info, err := f.Stat(); err == nil && info.Size() < 1<<30 {
+			text.Grow(int(info.Size()) + bytes.MinRead)
+		}
+	}
+	_, err = text.ReadFrom(buffered)
+	return text.Bytes(), err
 }

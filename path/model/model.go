@@ -7,16 +7,17 @@ import (
 	"strconv"
 	"sync"
 
-	"github.com/kere-go/kere/kernelmat"
-	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/path/model/learned"
 )
 
 // A Model predicts expectiles, and perhaps quantiles and shortfalls. It is immutable
 // and safe for concurrent use.
 type Model struct {
 	spec           Spec
+	law            *learned.Model // a model predicts from this, or else from its curves
 	groups         []curveGroup
-	terms          []expansion // of a learned model: its centre's, and its spread
+	terms          []expansion // in format 2, the centre's and the spread's
+	packed         bool        // its file is of format 3, even without a law
 	outputs        []string
 	expectiles     int // how many curves have each role
 	quantiles      int
@@ -25,91 +26,52 @@ type Model struct {
 	workspaces     *sync.Pool
 }
 
-// A curveGroup is the curves that share a bandwidth, and so their kernel values.
-type curveGroup struct {
-	expansion
-	curves []int
-}
-
 // New checks a spec and builds its model. It keeps nothing that the caller can change.
 func New(spec Spec) (*Model, error) { return build(spec.clone()) }
 
-func build(spec Spec) (*Model, error) {
+func build(spec Spec) (m *Model, err error) {
 	if err := spec.check(); err != nil {
 		return nil, err
 	}
-	m := &Model{spec: spec, mean: spec.meanCurve(), workspaces: new(sync.Pool)}
-	m.floor, m.ceiling = spec.bounds()
-	groupOf := map[float64]int{}
-	for i, c := range spec.Curves {
-		m.nameOutputs(c)
-		if _, seen := groupOf[c.Sigma2]; !seen {
-			groupOf[c.Sigma2], m.groups = len(m.groups), append(m.groups, curveGroup{})
-		}
-		g := &m.groups[groupOf[c.Sigma2]]
-		g.curves = append(g.curves, i)
+	m = named(spec)
+	if spec.hasLaw() {
+		m.law, err = learned.Unpack(spec.Learned.Law, spec.Features)
+	} else {
+		err = m.expandCurves()
 	}
-	if err := m.expandCurves(); err != nil {
+	if err != nil {
 		return nil, err
-	}
-	if l := spec.Learned; l != nil {
-		for _, t := range append(slices.Clone(l.Centre), l.Spread) {
-			e, err := t.expansion(spec.Support)
-			if err != nil {
-				return nil, err
-			}
-			m.terms = append(m.terms, e)
-		}
 	}
 	return m, nil
 }
 
-// expandCurves gives the groups one copy of the support, however many they are.
-func (m *Model) expandCurves() (err error) {
-	s, k := &m.spec, m.spec.Kernel
-	k.Sigma2 = s.Curves[0].Sigma2
-	var shared expansion
-	var coefs [][]float64
-	for _, c := range s.Curves {
-		coefs = append(coefs, c.Coef)
-	}
-	switch {
-	case s.Learned != nil:
-		shared, coefs, err = onAxes(k, s.Learned.Axes, s.Support, coefs...)
-	case k.Kind != kernelmat.Precomputed && (k.Kind != kernelmat.Custom || k.Func != nil):
-		support := linalg.New(len(s.Support), len(s.Scaler.Scale))
-		for i, row := range s.Support {
-			copy(support.Row(i), row)
-		}
-		shared.basis, err = kernelmat.NewBasis(k, support)
-	}
-	for i := 0; i < len(m.groups) && err == nil; i++ {
-		g := &m.groups[i]
-		g.axes, g.coef = shared.axes, linalg.New(len(g.curves), len(coefs[0]))
-		for row, c := range g.curves {
-			copy(g.coef.Row(row), coefs[c])
-		}
-		if shared.basis != nil {
-			g.basis, err = shared.basis.At(s.Curves[g.curves[0]].Sigma2)
+// named returns a model that knows its outputs, but cannot evaluate them yet.
+func named(spec Spec) *Model {
+	m := &Model{spec: spec, mean: spec.meanCurve(), workspaces: new(sync.Pool)}
+	m.floor, m.ceiling = spec.bounds()
+	add := func(prefix string, values ...float64) {
+		for _, v := range values {
+			m.outputs = append(m.outputs, prefix+strconv.FormatFloat(v, 'f', -1, 64))
 		}
 	}
-	return err
-}
-
-func (m *Model) nameOutputs(c Curve) {
-	add := func(prefix string, v float64) {
-		m.outputs = append(m.outputs, prefix+strconv.FormatFloat(v, 'f', -1, 64))
-	}
-	switch c.Role {
-	case RoleExpectile:
-		add("expectile_", c.Level)
-		m.expectiles++
-	case RoleQuantile:
-		add("quantile_", c.Probability)
-		if m.quantiles++; c.Shortfall {
+	for _, c := range spec.Curves {
+		switch c.Role {
+		case RoleExpectile:
+			add("expectile_", c.Level)
+			m.expectiles++
+		case RoleQuantile:
+			add("quantile_", c.Probability)
+			m.quantiles++
+		}
+		if c.Shortfall {
 			add("shortfall_", c.Probability)
 		}
 	}
+	if spec.hasLaw() {
+		add("above_", spec.Learned.Above...)
+		add("below_", spec.Learned.Below...)
+	}
+	return m
 }
 
 // Spec returns a copy of all that the model holds. To change a model, change its spec and
@@ -117,5 +79,5 @@ func (m *Model) nameOutputs(c Curve) {
 func (m *Model) Spec() Spec { return m.spec.clone() }
 
 // Outputs names the values predicted for each row: expectile_0.05 and so on in ascending
-// level, then quantile_0.05 and shortfall_0.05 for each probability.
+// level, then quantile_0.05 and shortfall_0.05 for each probability, then any above_t and below_t.
 func (m *Model) Outputs() []string { return slices.Clone(m.outputs) }

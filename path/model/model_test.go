@@ -254,7 +254,7 @@ func TestMutatedFilesAreRefusedOrPredict(t *testing.T) {
 	if testing.Short() {
 		rounds = 150
 	}
-	for version := 1; version <= model.FormatVersion; version++ {
+	for version := 1; version <= 2; version++ { // format 3 has a test of its own
 		saved, err := os.ReadFile(fmt.Sprintf("testdata/model-v%d.json", version))
 		check(t, err)
 		text := body(string(saved))

@@ -83,7 +83,10 @@ func (m *Model) predictAll(ctx context.Context, x linalg.Matrix) (linalg.Matrix,
 	return dst, ctx.Err()
 }
 
-type workspace struct{ scaled, projected, values, spreads, curves linalg.Matrix }
+type workspace struct {
+	scaled, projected, values, curves linalg.Matrix
+	law                               lawSpace
+}
 
 // A call is one prediction's memory and threads. Only PredictRow works alone.
 type call struct {
@@ -95,6 +98,7 @@ type call struct {
 const (
 	mostBlockRows   = 4096
 	fewestBlockRows = 48
+	rowsInCells     = 5000    // about the most that one prediction from a law meets
 	blockTerms      = 1 << 29 // rows × support rows × features: some tens of milliseconds
 )
 
@@ -113,72 +117,25 @@ func (m *Model) predict(ctx context.Context, team *work.Team, dst, x linalg.Matr
 		w = new(workspace)
 	}
 	defer m.workspaces.Put(w)
-	block := min(max(blockTerms/(len(m.spec.Support)+1)/(x.Cols+1), fewestBlockRows), mostBlockRows)
+	support := len(m.spec.Support)
+	if m.law != nil {
+		support = min(m.law.Centre.Rows.Rows, rowsInCells)
+	}
+	block := min(max(blockTerms/(support+1)/(x.Cols+1), fewestBlockRows), mostBlockRows)
 	for from := 0; from < x.Rows; from += block {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
 		rows := min(block, x.Rows-from)
-		curves := m.evaluate(call{w, team}, x.View(from, 0, rows, x.Cols))
-		for i := range rows {
-			if !m.finish(dst.Row(from+i), curves.Row(i)) {
-				return &OverflowError{Row: from + i}
-			}
+		to, own, overflow := dst.View(from, 0, rows, dst.Cols), x.View(from, 0, rows, x.Cols), 0
+		if m.law != nil {
+			overflow = m.predictFromLaw(team, &w.law, to, own)
+		} else {
+			overflow = m.predictFromCurves(call{w, team}, to, own)
+		}
+		if overflow >= 0 {
+			return &OverflowError{Row: from + overflow}
 		}
 	}
 	return nil
-}
-
-// scale returns the rows as the kernel sees them; for a precomputed one, its values.
-func (m *Model) scale(w *workspace, x linalg.Matrix) linalg.Matrix {
-	s := &m.spec
-	if s.Kernel.Kind == kernelmat.Precomputed {
-		values := w.scaled.Reuse(x.Rows, len(s.Support))
-		for i := range x.Rows {
-			for j, row := range s.Support {
-				values.Set(i, j, x.At(i, int(row[0])))
-			}
-		}
-		return values
-	}
-	if s.Learned != nil {
-		prepared := w.scaled.Reuse(x.Rows, x.Cols+len(s.Transform.Flagged)+1)
-		for i := range x.Rows {
-			s.Transform.Apply(prepared.Row(i), x.Row(i))
-			prepared.Set(i, prepared.Cols-1, 0)
-		}
-		return prepared
-	}
-	scaled := w.scaled.Reuse(x.Rows, len(s.Scaler.Scale))
-	for i := range x.Rows {
-		row := x.Row(i)
-		if s.Transform != nil {
-			s.Transform.Apply(scaled.Row(i), row)
-			row = scaled.Row(i)
-		}
-		s.Scaler.Apply(scaled.Row(i), row)
-	}
-	return scaled
-}
-
-// evaluate returns every curve's value on every row.
-func (m *Model) evaluate(c call, x linalg.Matrix) linalg.Matrix {
-	rows, curves := m.scale(c.workspace, x), c.curves.Reuse(x.Rows, len(m.spec.Curves))
-	var spreads []float64
-	if m.spec.Learned != nil {
-		spreads = m.locate(c, rows)
-	}
-	for g := range m.groups {
-		values := m.groups[g].values(c, rows)
-		for k, curve := range m.groups[g].curves {
-			intercept := m.spec.Curves[curve].Intercept
-			for i, v := range values.Row(k) {
-				if v += intercept; spreads != nil {
-					v = rows.At(i, rows.Cols-1) + spreads[i]*v
-				}
-				curves.Data[i*curves.Stride+curve] = v
-			}
-		}
-	}
-	return curves
 }

@@ -26,6 +26,8 @@ const (
 	leastMargin, greatestMargin = 0.05, 1.0 / 3
 	// Time has a sharp edge, and new rows do not pass it by chance.
 	dateMargin = 0.02
+	// A forecast in time may go so many times as far ahead as was validated.
+	reachMargin = 2.5
 	// Fewer support rows than this, out of more, say little of a tail.
 	fewSupportRows = 50
 	// Rows that the model does not hold may lie so many standard deviations out, and
@@ -41,18 +43,25 @@ func (m *Model) Range() *Range {
 	if s.Kernel.Kind == kernelmat.Precomputed {
 		return r
 	}
-	columns, values := r.columns(), make([]float64, len(s.Support))
-	for j, c := range columns {
+	for j, c := range r.columns() {
 		if c.Kind != feature.Number && c.Kind != feature.Date {
 			continue
 		}
-		for i, row := range s.Support {
-			values[i] = row[j]
+		var values []float64
+		for _, row := range s.Support {
+			values = append(values, row[j])
+		}
+		if m.law != nil {
+			values = m.trainingValues(j)
 		}
 		slices.Sort(values)
 		if s.Transform != nil || len(values) > 0 {
 			r.low[j], r.high[j] = s.limits(j, values, c.Kind == feature.Date)
 		}
+	}
+	if m.law != nil && m.law.Clock.Column >= 0 {
+		j := m.law.Columns[m.law.Clock.Column].Feature
+		r.high[j] = s.Transform.High[j] + reachMargin*m.law.Clock.Reach
 	}
 	return r
 }

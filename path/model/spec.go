@@ -28,10 +28,10 @@ type Spec struct {
 
 	// Transform, if set, prepares a row before the Scaler sees it.
 	Transform *Transform `json:"transform,omitempty"`
-	// Floor and Ceiling, if set, are where the target piles up. No output passes them.
+	// Floor and Ceiling, if set, are where the target piles up or ends. No output passes them.
 	Floor   *float64 `json:"floor,omitempty"`
 	Ceiling *float64 `json:"ceiling,omitempty"`
-	// Learned, if set, places the curves about a centre, in units of a spread.
+	// Learned is set by a learned fit.
 	Learned *Learned `json:"learned,omitempty"`
 }
 
@@ -118,11 +118,20 @@ func (s Spec) check() error {
 		}
 		width += len(s.Transform.Flagged)
 	}
-	if s.Learned != nil {
-		if s.Transform == nil {
-			return errors.New("a learned model needs a transform")
+	if s.Learned != nil && s.Transform == nil {
+		return errors.New("a learned model needs a transform")
+	}
+	outputs := len(s.Curves)
+	if s.hasLaw() {
+		if s.Learned.OriginalScale && (s.Encoding == nil || !s.Encoding.Target.Log) {
+			return errors.New("the model was not fitted to the logarithm of its target, so its outputs are on the original scale already")
 		}
-		if err := s.Learned.check(width, len(s.Support)); err != nil {
+		if err := checkThresholds(s.Learned.Above, s.Learned.Below); err != nil {
+			return err
+		}
+		outputs += len(s.Learned.Above) + len(s.Learned.Below)
+	} else if s.Learned != nil {
+		if err := s.Learned.checkTerms(width, len(s.Support)); err != nil {
 			return err
 		}
 		width++
@@ -132,7 +141,7 @@ func (s Spec) check() error {
 		!allFinite(s.Scaler.Centre...) || !allFinite(s.Scaler.Scale...) {
 		return fmt.Errorf("the scaler does not suit %d features", width)
 	}
-	if s.Features < 1 || len(s.Curves) == 0 {
+	if s.Features < 1 || outputs == 0 {
 		return errors.New("a model needs features and curves")
 	}
 	for i, row := range s.Support {
@@ -170,7 +179,7 @@ func (s Spec) checkCurve(i int, hasMean bool) error {
 		return errors.New("a mean alone gives no output")
 	case c.Role == RoleQuantile && !(c.Probability > 0 && c.Probability < 1):
 		return fmt.Errorf("probability %v is not strictly between 0 and 1", c.Probability)
-	case c.Shortfall && (c.Role != RoleQuantile || !hasMean || (c.Level-0.5)*(c.Probability-0.5) <= 0):
+	case c.Shortfall && (c.Role != RoleQuantile || !s.hasLaw() && (!hasMean || (c.Level-0.5)*(c.Probability-0.5) <= 0)):
 		return errors.New("a shortfall needs a quantile in a tail, and a curve at level 0.5")
 	case len(c.Coef) != len(s.Support):
 		return fmt.Errorf("%d coefficients for %d support rows", len(c.Coef), len(s.Support))

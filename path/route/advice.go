@@ -10,11 +10,13 @@ type Setting string
 
 // The settings that messages name.
 const (
-	SettingLandmarks Setting = "Solver.Landmarks"
-	SettingExact     Setting = "Solver.Landmarks = path.Exact"
-	SettingMaxMemory Setting = "Solver.MaxMemory"
-	SettingMaxIter   Setting = "the iteration limit"
-	SettingAuto      Setting = "the option Auto"
+	SettingLandmarks   Setting = "Solver.Landmarks"
+	SettingExact       Setting = "Solver.Landmarks = path.Exact"
+	SettingMaxMemory   Setting = "Solver.MaxMemory"
+	SettingMaxIter     Setting = "the iteration limit"
+	SettingTimeOrdered Setting = "the option TimeOrdered"
+	SettingGroups      Setting = "the option Groups"
+	SettingAuto        Setting = "the option Auto"
 )
 
 // Advice is an error or a warning that names settings, which a program may know by other names.

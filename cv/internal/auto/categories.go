@@ -1,0 +1,116 @@
+package auto
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/kere-go/kere/kernelmat/feature"
+)
+
+// encodeCategories gives each column of many categories two axes: a category's mean residual,
+// shrunk towards 0, and the logarithm of its count. The residuals are those of an additive fit of
+// the other columns. A training row gets the values that the other folds give its category.
+func encodeCategories(ctx context.Context, s *sample) error {
+	many := slices.DeleteFunc(slices.Clone(s.sources), func(c source) bool { return c.Kind != feature.Category || c.end-c.first == 1 })
+	if len(many) == 0 {
+		return nil
+	}
+	// Flags would take the common categories' effects from the means.
+	others := *s
+	others.table = &table{Design: s.Design, values: s.values}
+	others.Axes = nil
+	for _, a := range s.Axes {
+		if !slices.ContainsFunc(many, func(c source) bool { return c.first == a.Column }) {
+			others.Axes = append(others.Axes, a)
+		}
+	}
+	_, fitted, err := additive(ctx, &others)
+	if err != nil {
+		return err
+	}
+	residuals := each(len(s.y), func(i int) float64 { return s.y[i] - fitted[i] })
+	for range min(len(many), 2) { // with several, each is fitted to what the others leave
+		for _, c := range many {
+			for i := range residuals {
+				residuals[i] += s.values.At(i, c.first+1)
+			}
+			s.encode(c, residuals)
+			for i := range residuals {
+				residuals[i] -= s.values.At(i, c.first+1)
+			}
+		}
+	}
+	for _, c := range many {
+		for column := c.first + 1; column < c.end; column++ {
+			s.addNumber(column, s.sorted(column))
+		}
+	}
+	return nil
+}
+
+// encode sets a column's means and counts. With σ² the variance within categories and τ² that
+// between them, a category of n rows keeps n/(n + σ²/τ²) of its mean. A group counts as one row there.
+func (s *sample) encode(c source, residuals []float64) {
+	size := len(c.Categories) + 1
+	category := func(i int) int { return min(int(s.values.At(i, c.first))+1, size-1) }
+	weights := slices.Clone(s.weights)
+	if s.groups != nil {
+		members := map[[2]int]float64{}
+		for i, g := range s.groups {
+			members[[2]int{g, category(i)}]++
+		}
+		for i, g := range s.groups {
+			weights[i] /= members[[2]int{g, category(i)}]
+		}
+	}
+	parts := s.parts()
+	sums, counts, rows := make([]float64, size*(categoryParts+1)), make([]float64, size*(categoryParts+1)), make([]float64, size)
+	for i, r := range residuals {
+		for _, part := range [2]int{parts[i], categoryParts} {
+			sums[part*size+category(i)] += weights[i] * r
+			counts[part*size+category(i)] += weights[i]
+		}
+		rows[category(i)]++
+	}
+	allSums, allCounts := sums[categoryParts*size:], counts[categoryParts*size:]
+	without := func(i int) (sum, count float64) {
+		k := category(i)
+		return allSums[k] - sums[parts[i]*size+k], max(allCounts[k]-counts[parts[i]*size+k], 0)
+	}
+	// σ²/τ² is chosen by the held-out loss.
+	ratio, least := 0.0, math.Inf(1)
+	for tried := 0.05; tried < 1000; tried *= 2 {
+		loss := 0.0
+		for i, r := range residuals {
+			sum, count := without(i)
+			loss += s.weights[i] * square(r-sum/(count+tried))
+		}
+		if loss < least {
+			ratio, least = tried, loss
+		}
+	}
+	// Counts of 3 or more are alike, so that they do not tell a row's part. Only their noise matters.
+	rarity := func(count float64) float64 { return ratio / (count + ratio) }
+	for k := range size {
+		s.Columns[c.first+1].Table[k], s.Columns[c.first+2].Table[k] = allSums[k]/(allCounts[k]+ratio), rarity(allCounts[k])
+	}
+	for i := range residuals {
+		sum, count := without(i)
+		s.values.Set(i, c.first+1, sum/(count+ratio))
+		s.values.Set(i, c.first+2, rarity(count))
+	}
+}
+
+// A category's mean leaves out one of so many parts of the rows.
+const categoryParts = 10
+
+// parts deals the groups into those, at random.
+func (s *sample) parts() []int {
+	return each(len(s.y), func(i int) int {
+		if s.groups != nil {
+			i = s.groups[i]
+		}
+		return int((uint64(i) * 0x9e3779b97f4a7c15 >> 33) * 0x2545f491 >> 20 % categoryParts)
+	})
+}

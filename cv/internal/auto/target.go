@@ -1,0 +1,110 @@
+package auto
+
+import (
+	"math"
+	"slices"
+
+	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/path/model/learned"
+)
+
+const (
+	// A target is wild if it lies so many ranges beyond the range of all but the outermost share.
+	wildRanges, outermostShare = 3, 0.005
+	// A target is discrete if it has no more values than this, and nearly every row's value recurs.
+	mostValues, mostLoneShare = 200, 0.01
+	// Rows are recalled if this share of them are copies, and hardly any equal features have two targets.
+	leastCopyShare, mostDisagreement = 0.05, 0.01
+)
+
+// newTarget returns the bounds and values of y, on a scale that is still y's own.
+func newTarget(y []float64, o Options) learned.Target {
+	t, sorted := learned.Target{Unit: 1, Floor: o.Floor, Ceiling: o.Ceiling}, slices.Sorted(slices.Values(y))
+	if sorted[0] >= 0 && (o.Encoding == nil || !o.Encoding.Target.Log) {
+		t.Floor = max(t.Floor, 0)
+	}
+	lone := 0
+	for i, v := range sorted {
+		if (i == 0 || sorted[i-1] != v) && (i == len(y)-1 || sorted[i+1] != v) {
+			lone++
+		}
+	}
+	if values := slices.Compact(sorted); len(values) <= mostValues && float64(lone) <= mostLoneShare*float64(len(y)) {
+		t.Values = slices.Clone(values)
+	}
+	return t
+}
+
+// tamed returns y with its wild values drawn in. One such would move the centre around it, and so
+// both tails. The shocks still see it.
+func tamed(y []float64) []float64 {
+	low, high := usualRange(slices.Sorted(slices.Values(y)), wildRanges)
+	return each(len(y), func(i int) float64 { return min(max(y[i], low), high) })
+}
+
+// usualRange returns that of sorted values, but no further than so many ranges beyond the range
+// of all but the outermost.
+func usualRange(sorted []float64, ranges float64) (low, high float64) {
+	last := len(sorted) - 1
+	k := min(int(math.Ceil(outermostShare*float64(len(sorted)))), len(sorted)/10)
+	reach := ranges * (sorted[last-k] - sorted[k])
+	if reach == 0 {
+		return sorted[0], sorted[last]
+	}
+	return max(sorted[0], sorted[k]-reach), min(sorted[last], sorted[last-k]+reach)
+}
+
+// standardise gives values mean 0 and variance 1, and makes that the target's scale. It moves the
+// others with them.
+func standardise(t *learned.Target, weights, values []float64, others ...[]float64) (unit float64) {
+	largest := max(slices.Max(values), -slices.Min(values), 1e-300) // lest squares overflow
+	centre, unit := moments(each(len(values), func(i int) float64 { return values[i] / largest }), weights)
+	centre, unit = centre*largest, max(unit, 1e-15)*largest
+	for _, own := range append(others, values) {
+		for i, v := range own {
+			own[i] = (v - centre) / unit
+		}
+	}
+	t.Origin, t.Unit = t.Origin+t.Unit*centre, t.Unit*unit
+	return unit
+}
+
+// overall returns the law of some values.
+func overall(values, weights []float64) (law [nodes]float64) {
+	quantile := pooledQuantiles(sortedShocks(each(len(values), func(i int) shock { return shock{value: values[i], weight: weights[i], row: i} })), 1)
+	for k := range law {
+		law[k] = quantile(learned.Probability(k))
+	}
+	return law
+}
+
+// newRecall holds the rows' targets if the table shows that equal features mean an equal target.
+// The held-out figures, in which copies leave together, do not count on that.
+func newRecall(x linalg.Matrix, y []float64, rows []int, all int) (r learned.Recall) {
+	if float64(all-len(rows)) < leastCopyShare*float64(all) {
+		return r
+	}
+	type entry struct {
+		hash   uint64
+		target float64
+	}
+	entries := each(len(rows), func(i int) entry { return entry{learned.Hash(x.Row(rows[i])), y[rows[i]]} })
+	slices.SortStableFunc(entries, func(a, b entry) int {
+		if a.hash < b.hash {
+			return -1
+		}
+		return int(min(a.hash-b.hash, 1))
+	})
+	disagree := 0
+	for i, e := range entries {
+		if i > 0 && entries[i-1].hash == e.hash || i+1 < len(entries) && entries[i+1].hash == e.hash {
+			disagree++
+		} else {
+			r.Hashes, r.Targets = append(r.Hashes, e.hash), append(r.Targets, e.target)
+		}
+	}
+	if float64(disagree) > mostDisagreement*float64(min(all-len(rows), len(rows))) {
+		return learned.Recall{}
+	}
+	return r
+}

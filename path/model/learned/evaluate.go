@@ -1,0 +1,169 @@
+package learned
+
+import (
+	"slices"
+
+	"github.com/kere-go/kere/linalg"
+	"github.com/kere-go/kere/linalg/work"
+)
+
+// A share is how much one cell counts for one row, and what it says of it.
+type share struct {
+	cell, row int // the cell is −1 for the base
+	weight    float64
+	sum       float64 // Σ Coef[j]·K(row, Rows[j])
+	Neighbours
+}
+
+// A cell that counts for less than this is left out. That keeps a row's cells few.
+const leastShare = 1e-4
+
+// shares appends those of the cells from lo up to hi. Across a margin, the weight passes from
+// one side to the other as 3t² − 2t³, so predictions are continuous.
+func (s *Surface) shares(dst []share, point []float64, row, lo, hi int, weight float64) []share {
+	if !(weight >= leastShare) || lo == hi {
+		return dst
+	}
+	if hi-lo == 1 {
+		return append(dst, share{cell: lo, row: row, weight: weight})
+	}
+	mid := (lo + hi) / 2
+	split := &s.Splits[mid-1]
+	t := min(max((linalg.Dot(split.Direction, point)-split.Cut)/split.Margin+1, 0), 2) / 2
+	t = t * t * (3 - 2*t)
+	return s.shares(s.shares(dst, point, row, lo, mid, weight*(1-t)), point, row, mid, hi, weight*t)
+}
+
+func (s *Surface) cell(k int) *Cell {
+	if k < 0 {
+		return &s.Base
+	}
+	return &s.Cells[k]
+}
+
+// prepare projects the training rows.
+func (s *Surface) prepare(d *Design) {
+	const chunk = 256
+	var scratch Scratch
+	var space linalg.Matrix
+	s.points = linalg.New(s.Rows.Rows, s.Kernel.Width())
+	for from := 0; from < s.Rows.Rows; from += chunk {
+		u := space.Reuse(min(chunk, s.Rows.Rows-from), len(d.Axes))
+		for i := range u.Rows {
+			d.Expand(u.Row(i), s.Rows.Row(from+i))
+		}
+		s.Kernel.Project(s.points.View(from, 0, u.Rows, s.points.Cols), u, &scratch)
+	}
+}
+
+// A surfaceSpace is the memory of one evaluation.
+type surfaceSpace struct {
+	points    linalg.Matrix
+	shares    []share
+	estimates []Estimate
+	cellSpace
+}
+
+type cellSpace struct {
+	left, right, kernel, targets linalg.Matrix
+	Scratch
+}
+
+// estimate evaluates the surface at rows of coordinates.
+func (s *Surface) estimate(team *work.Team, w *surfaceSpace, u linalg.Matrix) []Estimate {
+	points := w.points.Reuse(u.Rows, s.points.Cols)
+	s.Kernel.Project(points, u, &w.Scratch)
+	w.shares, w.estimates = w.shares[:0], w.estimates[:0]
+	for i := range u.Rows {
+		w.shares = s.shares(append(w.shares, share{cell: -1, row: i, weight: 1}), points.Row(i), i, 0, len(s.Cells), 1)
+		w.estimates = append(w.estimates, Estimate{Deviation: s.Deviation(u.Row(i))})
+	}
+	if u.Rows == 1 && team == work.Alone() {
+		s.sumRow(w)
+	} else {
+		s.sumRows(team, w)
+	}
+	for _, part := range w.shares {
+		c, e, own := s.cell(part.cell), &w.estimates[part.row], u.Row(part.row)
+		amplitude, _ := Factor(s.Amplitude, own)
+		e.Value += part.weight * (c.Intercept + amplitude*(c.Constant+linalg.Dot(c.Linear, own)+part.sum))
+		e.weight, e.sum, e.squares = e.weight+part.weight*part.Neighbours.weight, e.sum+part.weight*part.Neighbours.sum, e.squares+part.weight*part.squares
+	}
+	for i := range w.estimates {
+		w.estimates[i].Value = min(max(w.estimates[i].Value, s.Low), s.High)
+	}
+	return w.estimates
+}
+
+// sumUp completes a share from its cell's kernel values.
+func (s *Surface) sumUp(part *share, values, targets []float64) {
+	part.sum = linalg.Dot(s.cell(part.cell).Coef, values)
+	if part.cell >= 0 {
+		part.Add(s.Kernel.Peak()+s.Noise, values, targets)
+	}
+}
+
+func (s *Surface) targetsOf(w *cellSpace, cell int) []float64 {
+	if cell < 0 {
+		return nil
+	}
+	targets := w.targets.Reuse(1, len(s.Cells[cell].Rows)).Data
+	for j, row := range s.Cells[cell].Rows {
+		targets[j] = s.Targets[row]
+	}
+	return targets
+}
+
+// sumRows completes the shares of many rows, by matrix products within each cell.
+func (s *Surface) sumRows(team *work.Team, w *surfaceSpace) {
+	const mostRows, fewestRows = 96, 6 // with fewer, a product would round differently
+	slices.SortStableFunc(w.shares, func(a, b share) int { return a.cell - b.cell })
+	var tasks [][]share
+	for rest := w.shares; len(rest) > 0; {
+		count := 1
+		for count < min(len(rest), mostRows) && rest[count].cell == rest[0].cell {
+			count++
+		}
+		tasks, rest = append(tasks, rest[:count]), rest[count:]
+	}
+	var spaces work.FreeList[cellSpace]
+	team.For(len(tasks), func(task int) {
+		own, parts := spaces.Get(), tasks[task]
+		defer spaces.Put(own)
+		rows, width := s.cell(parts[0].cell).Rows, s.points.Cols
+		left, right := own.left.Reuse(max(len(parts), fewestRows), width), own.right.Reuse(len(rows), width)
+		for i := range left.Rows {
+			copy(left.Row(i), w.points.Row(parts[i%len(parts)].row))
+		}
+		for j, row := range rows {
+			copy(right.Row(j), s.points.Row(row))
+		}
+		s.Kernel.Cross(own.kernel.Reuse(left.Rows, right.Rows), left, right, &own.Scratch)
+		targets := s.targetsOf(own, parts[0].cell)
+		for i := range parts {
+			s.sumUp(&parts[i], own.kernel.Row(i), targets)
+		}
+	})
+}
+
+// sumRow completes the shares of a single row, and allocates nothing.
+func (s *Surface) sumRow(w *surfaceSpace) {
+	for k := range w.shares {
+		part := &w.shares[k]
+		rows := s.cell(part.cell).Rows
+		if len(rows) == 0 {
+			continue
+		}
+		values, exponents := w.kernel.Reuse(1, len(rows)).Data, w.values.Reuse(1, len(rows)).Data
+		clear(values)
+		for t := range s.Kernel {
+			form, points := w.asLeft(s.Kernel.Part(w.points, t)).Data, s.Kernel.Part(s.points, t)
+			for j, row := range rows {
+				exponents[j] = 2 * linalg.Dot(form, points.Row(row))
+			}
+			s.Kernel[t].Decay(exponents)
+			linalg.Axpy(values, s.Kernel[t].Size, exponents)
+		}
+		s.sumUp(part, values, s.targetsOf(&w.cellSpace, part.cell))
+	}
+}

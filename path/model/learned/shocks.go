@@ -1,0 +1,101 @@
+package learned
+
+import (
+	"math"
+
+	"github.com/kere-go/kere/linalg"
+)
+
+// A law is held as its quantiles at so many Nodes, which are even steps of a normal score from −4 to 4.
+const (
+	Nodes    = 65
+	nodeStep = 0.125
+)
+
+func score(node int) float64 { return nodeStep * float64(node-Nodes/2) }
+
+var probabilities = func() (p [Nodes]float64) {
+	for k := range p {
+		p[k] = math.Erfc(-score(k)/math.Sqrt2) / 2
+	}
+	return p
+}()
+
+// Probability returns that of a node.
+func Probability(node int) float64 { return probabilities[node] }
+
+// Mass returns a node's weight in the mean of a law, which is linear between the nodes.
+func Mass(node int) float64 { return masses[node] }
+
+var masses = func() (m [Nodes]float64) {
+	m[0], m[Nodes-1] = probabilities[0], probabilities[0]
+	for k := 1; k < Nodes; k++ {
+		half := (probabilities[k] - probabilities[k-1]) / 2
+		m[k-1], m[k] = m[k-1]+half, m[k]+half
+	}
+	return m
+}()
+
+// Shocks are the laws of held-out residuals over their spread, on a grid of places. Between the
+// grid's points, each quantile is interpolated.
+type Shocks struct {
+	// Knots ascend along the centre, the logarithm of the spread, and the skew.
+	Knots [3][]float64
+	// Quantiles has the Nodes of each point of the grid, with the skew running fastest.
+	Quantiles []float64
+	Rows      float64 // the effective number of held-out rows behind them
+}
+
+// Corners calls visit for the grid's points around a place, with weights that sum to 1.
+func (s *Shocks) Corners(p Place, visit func(point int, weight float64)) {
+	var first [3]int
+	var along [3]float64
+	for d, v := range [3]float64{p.Centre, math.Log(p.Spread), p.Skew} {
+		first[d], along[d] = Bracket(s.Knots[d], v)
+	}
+	for corner := range 8 {
+		point, weight := 0, 1.0
+		for d, t := range along {
+			far := corner >> d & 1
+			point, weight = point*len(s.Knots[d])+first[d]+far, weight*[2]float64{1 - t, t}[far]
+		}
+		if weight > 0 {
+			visit(point, weight)
+		}
+	}
+}
+
+// Pooled returns the mean of the grid's laws.
+func (s *Shocks) Pooled() (q [Nodes]float64) {
+	for from := 0; from < len(s.Quantiles); from += Nodes {
+		linalg.Axpy(q[:], Nodes/float64(len(s.Quantiles)), s.Quantiles[from:][:Nodes])
+	}
+	return q
+}
+
+// Moments returns the mean and the variance of a law.
+func Moments(q *[Nodes]float64) (mean, variance float64) {
+	mean = linalg.Dot(q[:], masses[:])
+	for k, v := range q {
+		variance += masses[k] * (v - mean) * (v - mean)
+	}
+	return mean, variance
+}
+
+// At writes the quantiles of centre + spread·shock at a place. For its Variance e², with σ² the
+// law's own, it adds a normal law as the sum would nearly be: each quantile's distance d from the
+// mean becomes (σ·d + e²·z)/√(σ² + e²), at its normal score z.
+func (s *Shocks) At(q *[Nodes]float64, p Place) {
+	clear(q[:])
+	s.Corners(p, func(point int, weight float64) { linalg.Axpy(q[:], weight*p.Spread, s.Quantiles[point*Nodes:][:Nodes]) })
+	if p.Variance > 0 {
+		mean, variance := Moments(q)
+		own, total := math.Sqrt(variance), math.Sqrt(variance+p.Variance)
+		for k, v := range q {
+			q[k] = mean + (own*(v-mean)+p.Variance*score(k))/total
+		}
+	}
+	for k := range q {
+		q[k] += p.Centre
+	}
+}
