@@ -3,6 +3,7 @@ module github.com/kere-go/kere/bench/peers
 go 1.24.0
 
 require (
+	github.com/dmitryikh/leaves v0.0.0-20230708180554-25d19a787328
 	github.com/kere-go/kere v0.0.0
 	gonum.org/v1/gonum v0.17.0
 )

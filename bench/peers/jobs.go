@@ -47,16 +47,27 @@ func fitJob(name, train, test string) job {
 	}
 }
 
-// folderJobs returns a fit of each NAME-train.csv that is chosen.
-func folderJobs(folder string, chosen func(name string) bool) (jobs []job, err error) {
+// A split is the files NAME-train.csv and NAME-test.csv.
+type split struct{ name, train, test string }
+
+func splits(folder string, chosen func(name string) bool) (all []split, err error) {
 	entries, err := os.ReadDir(folder)
 	for _, entry := range entries {
 		if name, ok := strings.CutSuffix(entry.Name(), "-train.csv"); ok && chosen(name) {
-			jobs = append(jobs, fitJob(name, filepath.Join(folder, entry.Name()), filepath.Join(folder, name+"-test.csv")))
+			all = append(all, split{name, filepath.Join(folder, entry.Name()), filepath.Join(folder, name+"-test.csv")})
 		}
 	}
-	if err == nil && jobs == nil {
+	if err == nil && all == nil {
 		err = fmt.Errorf("%s has no NAME-train.csv to fit", folder)
+	}
+	return all, err
+}
+
+// folderJobs returns a fit of each split that is chosen.
+func folderJobs(folder string, chosen func(name string) bool) (jobs []job, err error) {
+	all, err := splits(folder, chosen)
+	for _, s := range all {
+		jobs = append(jobs, fitJob(s.name, s.train, s.test))
 	}
 	return jobs, err
 }

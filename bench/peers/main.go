@@ -1,12 +1,13 @@
-// Command peers times kere beside OpenBLAS, gonum or another kere, interleaved in one run.
+// Command peers times kere beside OpenBLAS, gonum, leaves or another kere, interleaved in one run.
 //
 //	go run .                                  dense linear algebra
 //	go run . --against OTHER --fits FOLDER    tuned fits of NAME-train.csv, scored on NAME-test.csv
 //	go run . --against OTHER --path FILE      a path of 100 penalties
 //	go run . --against OTHER --rows 100000    tuned fits of generated rows
 //	go run . --against CHECKOUT --eigen       the eigen-decomposition at n = 1000
+//	go run . --serve FOLDER                   Load and PredictRow, beside boosted trees in leaves
 //
-// It is a module of its own, so that cgo and gonum stay out of kere's.
+// It is a module of its own, so that cgo, gonum and leaves stay out of kere's.
 package main
 
 import (
@@ -26,7 +27,7 @@ import (
 )
 
 var (
-	only   = flag.String("only", "", "time only the routines, or sets of --fits, whose name contains one of these; comma-separated")
+	only   = flag.String("only", "", "time only the routines, or sets of --fits and --serve, whose name contains one of these; comma-separated")
 	rounds = flag.Int("rounds", 7, "interleaved rounds; medians are reported")
 
 	sizes      = flag.String("sizes", "250,1000,2000", "matrix sizes")
@@ -39,20 +40,29 @@ var (
 	pathTable = flag.String("path", "", "race a path of 100 penalties on this table, with the target y")
 	rowCounts = flag.String("rows", "", "race on generated sets of these sizes; comma-separated")
 	eigen     = flag.Bool("eigen", false, "race the eigen-decomposition at n = 1000; both sides must be checkouts")
+
+	serveFolder = flag.String("serve", "", "time Load and PredictRow beside leaves, on a folder as for --fits; any other kere must be a checkout")
+	cacheFolder = flag.String("cache", "", "a folder in which --serve keeps its models for later runs")
+	python      = flag.String("python", "python3", "a Python with scikit-learn and pandas, which trains the trees for --serve")
 )
 
 func main() {
 	log.SetFlags(0)
 	flag.Parse()
+	racesFits := *folder != "" || *pathTable != "" || *rowCounts != "" || *eigen
 	switch {
 	case flag.NArg() > 0:
 		log.Fatalf("%q is not a flag", flag.Arg(0))
 	case *rounds < 1:
 		log.Fatal("--rounds must be at least 1")
-	case *folder != "" || *pathTable != "" || *rowCounts != "" || *eigen:
-		must(raceKeres())
+	case *serveFolder != "" && (racesFits || *ourFlags != ""):
+		log.Fatal("--serve does not go with --fits, --path, --rows, --eigen or --flags")
+	case *serveFolder != "":
+		must(withRacers(raceServices))
+	case racesFits:
+		must(withRacers(raceKeres))
 	case *against != "" || *ourKere != "" || *ourFlags != "":
-		log.Fatal("name the work to race: --fits, --path, --rows or --eigen")
+		log.Fatal("name the work to race: --fits, --path, --rows, --eigen or --serve")
 	default:
 		ns, err := wholeNumbers("--sizes", *sizes, 150)
 		must(err)
@@ -81,7 +91,7 @@ func wholeNumbers(flag, list string, least int) (ns []int, err error) {
 	return ns, nil
 }
 
-func raceKeres() error {
+func withRacers(race func(racers []*racer, checkout, scratch string) error) error {
 	scratch, err := os.MkdirTemp("", "kere-peers")
 	if err != nil {
 		return err
@@ -100,6 +110,10 @@ func raceKeres() error {
 		}
 		racers = append(racers, r)
 	}
+	return race(racers, checkout, scratch)
+}
+
+func raceKeres(racers []*racer, checkout, scratch string) error {
 	racers[0].flags = strings.Fields(*ourFlags)
 	fits, others, err := prepareJobs(racers, checkout, scratch)
 	if err != nil {
