@@ -43,7 +43,7 @@ type Options struct {
 // A Table is the usable rows, as numbers.
 type Table struct {
 	X linalg.Matrix
-	// Y is the target, or its logarithm. It is nil if a table for a Model has no such column.
+	// Y is the target on the scale of the outputs, so perhaps its logarithm. It is nil if a table for a Model has no such column.
 	Y       []float64
 	Weights []float64 // nil without a column of them
 	// Fit is the Fit of the options, with the table's Encoding, Weights and Groups.

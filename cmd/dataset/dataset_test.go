@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log"
+	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -101,6 +102,26 @@ func TestBadOptionsAreNamed(t *testing.T) {
 	} {
 		if _, err := dataset.Read(t.Context(), strings.NewReader(flats), o); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestTheTargetIsOnTheScaleOfTheOutputs(t *testing.T) {
+	train, err := dataset.Read(t.Context(), strings.NewReader(flats), dataset.Options{Target: "rent", Log: []string{"rent"}, Fit: cv.Options{Auto: true}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	fit, err := cv.Fit(t.Context(), train.X, train.Y, train.Fit)
+	if err != nil {
+		t.Fatal(err)
+	}
+	inEuros, err := fit.Model.With(model.Request{OriginalScale: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for m, want := range map[*model.Model]float64{fit.Model: math.Log(810), inEuros: 810} {
+		if got, err := dataset.Read(t.Context(), strings.NewReader(flats), dataset.Options{Model: m}); err != nil || got.Y[0] != want {
+			t.Errorf("got %v, %v; want %v first", got.Y, err, want)
 		}
 	}
 }

@@ -12,11 +12,16 @@ import (
 
 // readForModel joins the batches that predict and eval would take one at a time.
 func (o *Options) readForModel(ctx context.Context, r *table.Reader) (Table, error) {
-	e := o.Model.Spec().Encoding
+	spec := o.Model.Spec()
+	e := spec.Encoding
 	if o.Missing == "fill" && !e.Fill {
 		return Table{}, errors.New("the model was fitted without filling, so it has no values to fill with")
 	}
-	use := table.Use{Encodings: []*feature.Encoding{e}, RefuseMissing: o.Missing == "error", SkipMissing: o.Missing == "skip"}
+	asOutputs := *e
+	if spec.Learned != nil && spec.Learned.OriginalScale {
+		asOutputs.Target.Log = false
+	}
+	use := table.Use{Encodings: []*feature.Encoding{&asOutputs}, RefuseMissing: o.Missing == "error", SkipMissing: o.Missing == "skip"}
 	if use.Labelled = r.Has(e.Target.Name) || o.Weights != ""; use.Labelled {
 		use.Weights = r.WeightColumn(o.Weights, e)
 	}

@@ -24,12 +24,14 @@ var evalCommand = cli.Command{
 		f.String(&e.report, "report FILE", "write an HTML report")
 		f.Bool(&e.json, "json", "print JSON")
 		defineThreads(f, &e.threads)
+		e.request.define(f)
 		e.input.define(f)
 		return e.run
 	},
 }
 
 type evalFlags struct {
+	request                      requestFlags
 	input                        inputFlags
 	against, weights, by, report string
 	lags, threads                int
@@ -108,7 +110,11 @@ func (e *evalFlags) prepare(file string) (*evaluation, error) {
 	if err != nil {
 		return nil, err
 	}
-	v := &evaluation{scorecard: scorecard{LogTarget: m.spec.Encoding.Target.Log, Against: e.against, By: e.by}, models: []*namedModel{m}}
+	warnings, err := e.request.apply(m)
+	if err != nil {
+		return nil, err
+	}
+	v := &evaluation{scorecard: scorecard{LogTarget: m.spec.Encoding.Target.Log, Against: e.against, By: e.by, Warnings: warnings}, models: []*namedModel{m}}
 	if v.card, err = score.New(m.Model); err != nil {
 		return nil, err
 	}
@@ -122,8 +128,11 @@ func (e *evalFlags) prepare(file string) (*evaluation, error) {
 	if err != nil {
 		return nil, err
 	}
-	v.models = append(v.models, other)
-	v.rivalry, v.Warnings, err = newRivalry(m, other, v.card.Curves, e.lags)
+	if err := other.match(v.card.Curves, v.LogTarget); err != nil {
+		return nil, err
+	}
+	rivalry, warnings, err := newRivalry(m, other, v.card.Curves, e.lags)
+	v.models, v.rivalry, v.Warnings = append(v.models, other), rivalry, append(v.Warnings, warnings...)
 	return v, err
 }
 

@@ -110,9 +110,56 @@ func (t *trace) section(target string) report.Section {
 func (v *evaluation) bandSection() report.Section {
 	section := report.Section{Heading: "Stated against observed coverage", Text: "A band should hold its stated share of the rows. Below the diagonal it is too narrow, and above it too wide."}
 	chart := coverageChart("Rows inside each band")
-	chart.Series = append(chart.Series, bandSeries("the bands above", report.Marks, report.Ramp(1, 2), v.Bands))
+	if nested := v.card.Nested; nested != nil {
+		chart.Series = append(chart.Series, bandSeries("all bands", report.Line, report.Ramp(0, 2), nested))
+	}
+	if len(v.Bands) > 0 {
+		chart.Series = append(chart.Series, bandSeries("those in the table", report.Marks, report.Ramp(1, 2), v.Bands))
+	}
+	if bands := finestBands(v.card); slices.ContainsFunc(bands, func(b score.Band) bool { return b.OnEnds > visibleShare }) {
+		inner := report.Series{Name: "without rows on an end", Style: bandStyle(v.card), Colour: report.Ramp(1, 7)}
+		for _, b := range bands {
+			inner.Add(100*b.Stated, 100*(b.Coverage-b.OnEnds))
+		}
+		chart.Series = append(chart.Series, inner)
+		section.Text += " Some rows equal an end of their band, so the diagonal need only lie between the shares with and without them."
+	}
 	section.Charts = append(section.Charts, chart)
+	if len(v.Groups) > 0 {
+		section.Charts = append(section.Charts, v.groupChart())
+	}
 	return section
+}
+
+// A smaller share of the rows does not show in a chart.
+const visibleShare = 0.005
+
+func finestBands(card *score.Card) []score.Band {
+	if card.Nested != nil {
+		return card.Nested
+	}
+	return card.Bands
+}
+
+func bandStyle(card *score.Card) report.Style {
+	if card.Nested != nil {
+		return report.Line
+	}
+	return report.Marks
+}
+
+// groupChart draws as many of the largest groups as there are colours.
+func (v *evaluation) groupChart() report.Chart {
+	const colours = 7
+	chart, groups := coverageChart("By "+v.By), slices.Clone(v.Groups)
+	if len(groups) > colours {
+		slices.SortStableFunc(groups, func(a, b groupScore) int { return b.Rows - a.Rows })
+		groups, chart.Title = groups[:colours], chart.Title+": the largest groups"
+	}
+	for k, g := range groups {
+		chart.Series = append(chart.Series, bandSeries(g.Group, bandStyle(v.card), report.Ramp(k, len(groups)), finestBands(v.card.Groups[g.Group])))
+	}
+	return chart
 }
 
 func coverageChart(title string) report.Chart {
@@ -138,7 +185,7 @@ func (v *evaluation) report(ctx context.Context, source string) (report.Page, er
 	for _, table := range v.tables() {
 		page.Sections = append(page.Sections, report.Section{Heading: table.caption, Tables: [][][]string{table.rows}})
 	}
-	if len(v.Bands) > 0 {
+	if len(finestBands(v.card)) > 0 {
 		page.Sections = append(page.Sections, v.bandSection())
 	}
 	x, y := linalg.New(len(t.runs), m.spec.Features), make([]float64, len(t.runs))

@@ -21,11 +21,13 @@ var predictCommand = cli.Command{
 	Example: "kere predict prices.json new.csv --keep id --out predictions.csv",
 	Define: func(f *cli.Flags) func(cli.Env, []string) error {
 		var input inputFlags
+		var request requestFlags
 		var keep []string
 		out, threads := "-", 0
 		f.String(&out, "out FILE", "where to write (default: standard output)")
 		f.Strings(&keep, "keep COLS", "input columns to copy in front of the predictions")
 		defineThreads(f, &threads)
+		request.defineForPredict(f)
 		input.define(f)
 		return func(env cli.Env, args []string) error {
 			defer cli.UseThreads(threads)()
@@ -36,6 +38,11 @@ var predictCommand = cli.Command{
 			if err != nil {
 				return err
 			}
+			warnings, err := request.apply(m)
+			if err != nil {
+				return err
+			}
+			env.Warn(warnings...)
 			a, err := apply(env, args[1], input, []*namedModel{m}, func(*table.Reader) table.Use { return table.Use{Keep: keep} })
 			if err != nil {
 				return err
@@ -55,7 +62,7 @@ var predictCommand = cli.Command{
 type namedModel struct {
 	*model.Model
 	file string
-	spec model.Spec
+	spec model.Spec // its target is on the scale of the outputs
 }
 
 func loadModel(file string) (*namedModel, error) {
@@ -72,6 +79,9 @@ func loadModel(file string) (*namedModel, error) {
 		for j := range min(spec.Features, 1<<16) {
 			spec.Encoding.Columns = append(spec.Encoding.Columns, feature.Column{Name: fmt.Sprint("x", j+1), Kind: feature.Number})
 		}
+	}
+	if spec.Learned != nil && spec.Learned.OriginalScale {
+		spec.Encoding.Target.Log = false
 	}
 	return &namedModel{m, file, spec}, nil
 }

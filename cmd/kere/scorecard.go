@@ -18,6 +18,7 @@ type scorecard struct {
 	Against   string        `json:"against,omitempty"`
 	Levels    []*curveScore `json:"levels"`
 	Quantiles []*curveScore `json:"quantiles"`
+	CRPS      *float64      `json:"crps,omitempty"`
 	Bands     []score.Band  `json:"bands,omitempty"`
 	By        string        `json:"by,omitempty"`
 	Groups    []groupScore  `json:"groups,omitempty"`
@@ -48,6 +49,7 @@ type tailScore struct {
 type groupScore struct {
 	Group  string        `json:"group"`
 	Rows   int           `json:"rows"`
+	CRPS   *float64      `json:"crps,omitempty"`
 	Bands  []score.Band  `json:"bands,omitempty"`
 	Curves []groupsCurve `json:"outputs"`
 }
@@ -63,7 +65,8 @@ func (s *scorecard) curves() []*curveScore { return slices.Concat(s.Levels, s.Qu
 
 // fill takes the figures of a model with these outputs from its card.
 func (s *scorecard) fill(card *score.Card, outputs []string) {
-	s.Rows, s.Bands, s.Levels, s.Quantiles = card.Rows, card.Bands, []*curveScore{}, []*curveScore{}
+	s.Rows, s.CRPS, s.Bands = card.Rows, crpsOf(card), card.Bands
+	s.Levels, s.Quantiles = []*curveScore{}, []*curveScore{}
 	for _, c := range card.Curves {
 		if c.Probability == 0 {
 			s.Levels = append(s.Levels, judgeExpectile(c))
@@ -73,7 +76,7 @@ func (s *scorecard) fill(card *score.Card, outputs []string) {
 	}
 	for _, label := range slices.SortedFunc(maps.Keys(card.Groups), compareLabels) {
 		group := card.Groups[label]
-		g := groupScore{Group: label, Rows: group.Rows, Bands: group.Bands}
+		g := groupScore{Group: label, Rows: group.Rows, CRPS: crpsOf(group), Bands: group.Bands}
 		for _, c := range group.Curves {
 			g.Curves = append(g.Curves, groupsCurve{c.Output, c.Loss, c.Below, pinballOf(c)})
 		}
@@ -94,6 +97,13 @@ func compareLabels(a, b string) int {
 		return 1
 	}
 	return cmp.Compare(a, b)
+}
+
+func crpsOf(card *score.Card) *float64 {
+	if card.Nested == nil {
+		return nil
+	}
+	return &card.CRPS
 }
 
 func pinballOf(c score.Curve) *float64 {

@@ -29,12 +29,17 @@ type Card struct {
 	Curves []Curve
 	// Bands lie between each pair of its quantiles p and 1 − p, the widest first.
 	Bands []Band
+	// Nested and CRPS are for a model that holds a distribution. Nested has its bands of 99%,
+	// 97%, … 1%, and is nil for any other model. CRPS is the mean continuous ranked
+	// probability score, in the units of y.
+	Nested []Band
+	CRPS   float64
 	// Groups has a card for each label of the rows.
 	Groups map[string]*Card
 
-	model  *model.Model
-	blank  *Card // for a new group
-	weight float64
+	model, grid *model.Model
+	blank       *Card // for a new group
+	weight      float64
 }
 
 // New returns the empty card of a model.
@@ -44,13 +49,20 @@ func New(m *model.Model) (*Card, error) {
 	}
 	blank := &Card{Curves: curvesOf(m)}
 	blank.Bands = bandsOf(blank.Curves)
+	grid, err := gridOf(m)
+	if err != nil {
+		return nil, err
+	}
+	if grid != nil {
+		blank.Nested = bandsOf(curvesOf(grid))
+	}
 	c := blank.clone()
-	c.model, c.blank = m, blank
+	c.model, c.grid, c.blank = m, grid, blank
 	return c, nil
 }
 
 func (c *Card) clone() *Card {
-	return &Card{Curves: slices.Clone(c.Curves), Bands: slices.Clone(c.Bands)}
+	return &Card{Curves: slices.Clone(c.Curves), Bands: slices.Clone(c.Bands), Nested: slices.Clone(c.Nested)}
 }
 
 func (r Rows) check() error {
@@ -82,7 +94,18 @@ func (c *Card) Add(ctx context.Context, rows Rows) (linalg.Matrix, error) {
 	if err != nil {
 		return linalg.Matrix{}, err
 	}
+	const blockRows = 4096 // bounds the memory of the grid's outputs
+	var block linalg.Matrix
 	for i, y := range rows.Y {
+		var grid []float64
+		if c.grid != nil {
+			if i%blockRows == 0 {
+				if block, err = c.grid.PredictContext(ctx, rows.X.View(i, 0, min(blockRows, rows.X.Rows-i), rows.X.Cols)); err != nil {
+					return linalg.Matrix{}, err
+				}
+			}
+			grid = block.Row(i % blockRows)
+		}
 		weight := 1.0
 		if rows.Weights != nil {
 			weight = rows.Weights[i]
@@ -90,8 +113,9 @@ func (c *Card) Add(ctx context.Context, rows Rows) (linalg.Matrix, error) {
 		if weight == 0 {
 			continue
 		}
-		if c.add(y, weight, predicted.Row(i)); rows.Groups != nil {
-			c.group(rows.Groups[i]).add(y, weight, predicted.Row(i))
+		c.add(y, weight, predicted.Row(i), grid)
+		if rows.Groups != nil {
+			c.group(rows.Groups[i]).add(y, weight, predicted.Row(i), grid)
 		}
 	}
 	if slices.ContainsFunc(c.Curves, func(curve Curve) bool { return !(curve.Loss <= math.MaxFloat64) }) {
@@ -110,7 +134,7 @@ func (c *Card) group(label string) *Card {
 	return c.Groups[label]
 }
 
-func (c *Card) add(y, weight float64, outputs []float64) {
+func (c *Card) add(y, weight float64, outputs, grid []float64) {
 	c.Rows, c.weight = c.Rows+1, c.weight+weight
 	o := outcome{y, weight, c.weight}
 	for k := range c.Curves {
@@ -119,6 +143,7 @@ func (c *Card) add(y, weight float64, outputs []float64) {
 	for k := range c.Bands {
 		c.Bands[k].add(o, outputs)
 	}
+	c.addGrid(o, grid)
 }
 
 // An outcome is a row's target, with its weight, and that of all rows so far.
