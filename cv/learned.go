@@ -98,6 +98,15 @@ func refitLearned(ctx context.Context, earlier model.Spec, x linalg.Matrix, y []
 	if err != nil {
 		return model.Spec{}, nil, err
 	}
+	if earlier.Learned.OriginalScale { // y comes as the model predicts it, but the law is of its logarithm
+		y = slices.Clone(y)
+		for i, v := range y {
+			if !(v > 0) {
+				return model.Spec{}, nil, fmt.Errorf("y[%d] is %v, and the earlier model was fitted to its logarithm", i, v)
+			}
+			y[i] = math.Log(v)
+		}
+	}
 	o.TimeOrdered, o.Solver.Landmarks = o.TimeOrdered || law.Clock.Times != nil, cmp.Or(o.Solver.Landmarks, earlier.Landmarks)
 	spec, result, err := learnFrom(ctx, law, x, y, o)
 	if err == nil {

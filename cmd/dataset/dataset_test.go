@@ -120,8 +120,16 @@ func TestTheTargetIsOnTheScaleOfTheOutputs(t *testing.T) {
 		t.Fatal(err)
 	}
 	for m, want := range map[*model.Model]float64{fit.Model: math.Log(810), inEuros: 810} {
-		if got, err := dataset.Read(t.Context(), strings.NewReader(flats), dataset.Options{Model: m}); err != nil || got.Y[0] != want {
-			t.Errorf("got %v, %v; want %v first", got.Y, err, want)
+		got, err := dataset.Read(t.Context(), strings.NewReader(flats), dataset.Options{Model: m})
+		if err != nil || got.Y[0] != want {
+			t.Fatalf("got %v, %v; want %v first", got.Y, err, want)
+		}
+		again, err := cv.Refit(t.Context(), m, got.X, got.Y, got.Fit)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if pred, err := again.Model.Predict(got.X); err != nil || math.Abs(pred.At(0, 2)/want-1) > 0.7 {
+			t.Errorf("refitted, the model gives %v for %v: %v", pred, want, err)
 		}
 	}
 }
