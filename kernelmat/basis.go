@@ -73,13 +73,13 @@ func (b *Basis) Cross(dst, x linalg.Matrix) {
 	})
 }
 
-// among sets dst to the kernel matrix of a few rows, with a diagonal as exact as eval's.
+// among sets dst to the kernel matrix of a few rows, with an exact diagonal.
 func (b *Basis) among(dst, x linalg.Matrix) {
 	s := getScratch[float64]()
 	defer s.release()
 	s.block(&b.kernel, 1, linalg.Dense[float64](dst), b.double.asLeft(&s.left, x), b.double.asRight(&s.right, x, x.Rows))
 	for i := range x.Rows {
-		dst.Set(i, i, b.kernel.eval(x.Row(i), x.Row(i)))
+		dst.Set(i, i, b.kernel.diagonal(x.Row(i)))
 	}
 }
 

@@ -79,7 +79,7 @@ func (s *scratch[T]) block(k *Kernel, unit float64, dst linalg.Dense[T], left, r
 		switch k.Kind {
 		case Bessel:
 			for j, v := range values {
-				values[j] = T(k.radial(float64(-v)))
+				values[j] = T(power(normalisedBessel(k.Order, float64(-v)), k.Degree))
 			}
 		case Poly, Sigmoid:
 			for j, dot := range values {
@@ -89,7 +89,7 @@ func (s *scratch[T]) block(k *Kernel, unit float64, dst linalg.Dense[T], left, r
 			k.anovaRow(asDouble(dst).Row(i), row, asDouble(right.form), asDouble(s.shared.Reuse(1, dst.Cols)).Data)
 		case Spline, Custom:
 			for j := range values {
-				values[j] = T(k.eval(row, right.rows.Row(j)))
+				values[j] = T(k.ofPair(row, right.rows.Row(j)))
 			}
 		}
 	}

@@ -47,7 +47,7 @@ func (f *Factor) Restart(b *Basis, weights []float64, seed uint64) error {
 		basis: b, on: linalg.On{Team: b.team}, weights: weights, rng: rand.New(rand.NewPCG(seed, 0x6b657265)),
 	}
 	for i := range n {
-		f.Residual[i] = b.kernel.eval(b.rows.Row(i), b.rows.Row(i))
+		f.Residual[i] = b.kernel.diagonal(b.rows.Row(i))
 		f.noise[i] = 1e-13 * math.Abs(f.Residual[i])
 	}
 	f.dropNoise()
@@ -147,7 +147,7 @@ func (f *Factor) choose(cumulative []float64, most int) (pivots []int, triangle 
 		total += f.score(i)
 		cumulative[i] = total
 	}
-	candidates := make([]int, min(max(48, len(f.Pivots)/2), 384, 2*most+4))
+	candidates := make([]int, min(max(48, len(f.Pivots)/2), 192, 2*most+4))
 	for c := range candidates {
 		u := f.rng.Float64() * total
 		candidates[c] = sort.Search(len(cumulative)-1, func(i int) bool { return cumulative[i] > u })

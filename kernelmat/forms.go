@@ -64,7 +64,8 @@ func newForms[T linalg.Float](rows linalg.Matrix, centre []float64) *forms[T] {
 func isSingle[T linalg.Float]() bool { return T(1)+1e-10 == 1 }
 
 func (f *forms[T]) centred(v float64, j int) T {
-	if v = (v - f.centre[j]) * f.unit; math.Abs(v) > f.largest {
+	v = (v - f.centre[j]) * f.unit
+	if math.Abs(v) > f.largest {
 		v = math.Copysign(f.largest, v)
 	}
 	return T(v)

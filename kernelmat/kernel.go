@@ -65,7 +65,8 @@ func (k Kernel) Resolve(features int) (Kernel, error) {
 	case Bessel:
 		r.Sigma2, r.Degree, r.Order = k.Sigma2, cmp.Or(k.Degree, 1), k.Order
 	case Custom:
-		if r.Func = k.Func; k.Func == nil {
+		r.Func = k.Func
+		if k.Func == nil {
 			return r, errors.New("a custom kernel needs its function")
 		}
 	case Linear, Spline, Precomputed:
@@ -87,7 +88,8 @@ func (k Kernel) Resolve(features int) (Kernel, error) {
 	return r, nil
 }
 
-// A decay is a kernel that linalg.Decay computes from −stretch·d²/σ².
+// A decay is a kernel that linalg.Decay computes. With t² = stretch·d²/σ², it is
+// (c₀ + c₁t + c₂t²)·exp(−t) for the coefficients of its quadratic, or without one exp(−t²).
 type decay struct {
 	stretch   float64
 	quadratic *[3]float64
@@ -133,42 +135,35 @@ func (k Kernel) HasBandwidth() bool {
 	return k.Kind.Decays() || k.Kind == ANOVA || k.Kind == Bessel
 }
 
-// eval is the definition, one value at a time.
-func (k Kernel) eval(a, b []float64) float64 {
-	switch k.Kind {
-	case RBF, Laplace, Matern32, Matern52, Bessel:
-		return k.radial(squaredDistance(a, b) / k.Sigma2)
-	case Linear, Poly, Sigmoid:
-		return k.ofInner(linalg.Dot(a, b))
-	case ANOVA:
-		sum := 0.0
-		for j, v := range a {
-			sum += math.Exp(-(v - b[j]) * (v - b[j]) / k.Sigma2)
-		}
-		return power(sum, k.Degree)
-	case Spline:
-		product := 1.0
-		for j, v := range a {
-			product *= spline(v, b[j])
-		}
-		return product
+// Each formula stands once: those of the kinds that decay in their table above, ANOVA's in
+// anovaRow, and the rest below. block applies them.
+
+// diagonal returns K(x, x), free of the rounding error of a distance.
+func (k Kernel) diagonal(x []float64) float64 {
+	switch {
+	case k.isRadial():
+		return 1
+	case k.Kind == ANOVA:
+		return power(float64(len(x)), k.Degree)
+	case k.Kind == Spline || k.Kind == Custom:
+		return k.ofPair(x, x)
 	}
-	return k.Func(a, b)
+	return k.ofInner(linalg.Dot(x, x))
 }
 
-// radial takes d²/σ².
-func (k Kernel) radial(t2 float64) float64 {
-	switch k.Kind {
-	case RBF:
-		return math.Exp(-t2)
-	case Laplace, Matern32, Matern52:
-		d := k.Kind.decay()
-		t := min(math.Sqrt(d.stretch*t2), -exponentFloor)
-		return (1 + d.quadratic[1]*t + d.quadratic[2]*t*t) * math.Exp(-t)
+// ofPair is the spline kernel, or a custom one.
+func (k Kernel) ofPair(a, b []float64) float64 {
+	if k.Kind == Custom {
+		return k.Func(a, b)
 	}
-	return power(normalisedBessel(k.Order, t2), k.Degree)
+	product := 1.0
+	for j, v := range a {
+		product *= spline(v, b[j])
+	}
+	return product
 }
 
+// ofInner is a kernel of the inner product.
 func (k Kernel) ofInner(dot float64) float64 {
 	switch k.Kind {
 	case Poly:

@@ -60,6 +60,34 @@ func TestKernelsByHand(t *testing.T) {
 	}
 }
 
+// define gives a kernel's value as the manual does. TestKernelsByHand covers the formulas that it borrows.
+func define(k Kernel, a, b []float64) float64 {
+	t := math.Sqrt(squaredDistance(a, b) / k.Sigma2)
+	switch k.Kind {
+	case RBF:
+		return math.Exp(-t * t)
+	case Laplace:
+		return math.Exp(-t)
+	case Matern32:
+		t *= math.Sqrt(3)
+		return (1 + t) * math.Exp(-t)
+	case Matern52:
+		t *= math.Sqrt(5)
+		return (1 + t + t*t/3) * math.Exp(-t)
+	case Bessel:
+		return math.Pow(normalisedBessel(k.Order, t*t), float64(k.Degree))
+	case ANOVA:
+		sum := 0.0
+		for j, v := range a {
+			sum += math.Exp(-(v - b[j]) * (v - b[j]) / k.Sigma2)
+		}
+		return math.Pow(sum, float64(k.Degree))
+	case Spline:
+		return k.ofPair(a, b)
+	}
+	return k.ofInner(linalg.Dot(a, b))
+}
+
 func TestEveryBlockFormMatchesTheDefinition(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	for _, kind := range []Kind{RBF, Laplace, Matern32, Matern52, Linear, Poly, Sigmoid, ANOVA, Bessel, Spline} {
@@ -69,16 +97,17 @@ func TestEveryBlockFormMatchesTheDefinition(t *testing.T) {
 			b := mustBasis(t, Kernel{Kind: kind, Sigma2: 2, Theta: 0.5, Order: 2, Degree: 2}, rows)
 			name := fmt.Sprint(kind, shape)
 
+			near(t, name+" diagonal", b.kernel.diagonal(x.Row(0)), define(b.kernel, x.Row(0), x.Row(0)), 1e-14)
 			own, cross := linalg.NewSymmetric(rows.Rows), linalg.New(x.Rows, rows.Rows)
 			if err := b.Fill(t.Context(), own); err != nil {
 				t.Fatal(err)
 			}
 			for i, v := range own.Dense().Data {
-				near(t, name+" Fill", v, b.kernel.eval(rows.Row(i/rows.Rows), rows.Row(i%rows.Rows)), 1e-12)
+				near(t, name+" Fill", v, define(b.kernel, rows.Row(i/rows.Rows), rows.Row(i%rows.Rows)), 1e-12)
 			}
 			b.Cross(cross, x)
 			for i, v := range cross.Data {
-				near(t, name+" Cross", v, b.kernel.eval(x.Row(i/rows.Rows), rows.Row(i%rows.Rows)), 1e-12)
+				near(t, name+" Cross", v, define(b.kernel, x.Row(i/rows.Rows), rows.Row(i%rows.Rows)), 1e-12)
 			}
 
 			coef, u := normal(rng, count, rows.Rows), normal(rng, count, x.Rows)

@@ -57,7 +57,8 @@ func UnitInterval(x linalg.Matrix, weights []float64) Scaler {
 		}
 	}
 	for j := range high {
-		if high[j] -= low[j]; !(high[j] > 0) {
+		high[j] -= low[j]
+		if !(high[j] > 0) {
 			high[j] = 1
 		}
 	}
