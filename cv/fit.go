@@ -10,6 +10,7 @@ import (
 
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/path/model"
+	"github.com/kere-go/kere/path/route"
 )
 
 // A Result is a fitted model, and how it was chosen.
@@ -20,6 +21,14 @@ type Result struct {
 	Tunings  []Tuning
 	Folds    int
 	Warnings []string
+	// Advice holds again those of the warnings that may name a setting, for a program that knows it by another name.
+	Advice []*route.Advice
+}
+
+func (r *Result) advise(advice ...*route.Advice) {
+	for _, a := range advice {
+		r.Warnings, r.Advice = append(r.Warnings, a.Error()), append(r.Advice, a)
+	}
 }
 
 // A Tuning is the search behind one curve.

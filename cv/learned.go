@@ -71,9 +71,7 @@ func learnFrom(ctx context.Context, earlier *learned.Model, x linalg.Matrix, y [
 	}
 	spec.Learned.Spread = model.Term{Kernel: spec.Learned.Centre[0].Kernel, Lambda: fit.Model.Spread.Noise}
 	result := &Result{Folds: parts.folds}
-	for _, warning := range fit.Warnings {
-		result.Warnings = append(result.Warnings, warning.Error())
-	}
+	result.advise(fit.Warnings...)
 	for k, s := range fit.Scores {
 		c := model.Curve{Role: model.RoleExpectile, Level: s.Level, Sigma2: 1, Lambda: fit.Model.Centre.Noise, Constant: s.Constant}
 		if k >= len(o.Levels) {

@@ -8,6 +8,7 @@ import (
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/kernelmat/feature"
 	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/path/route"
 )
 
 // Options describe a tuned fit. Zero values are the defaults.
@@ -129,11 +130,11 @@ func (o Options) listsLambdas() bool {
 func (o Options) checkAuto() error {
 	switch kind := o.Kernel.Kind; {
 	case o.Kernel.Func != nil || kind != "" && !kind.Decays():
-		return errors.New("the option Auto learns the kernels rbf, laplace, matern32 and matern52, and no other")
+		return route.Advise("%s learns the kernels rbf, laplace, matern32 and matern52, and no other", route.SettingAuto)
 	case o.Kernel.Sigma2 != 0 || len(o.Sigma2s) > 0 || o.listsLambdas() || o.Search == Grid:
-		return errors.New("the option Auto chooses sigma2 and lambda itself, and takes no values or grid of them")
+		return route.Advise("%s chooses sigma2 and lambda itself, and takes no values or grid of them", route.SettingAuto)
 	case o.NoScale || o.Unpenalised:
-		return errors.New("the option Auto scales the features and tunes a penalty, which NoScale and Unpenalised forbid")
+		return route.Advise("%s scales the features and tunes a penalty, which NoScale and Unpenalised forbid", route.SettingAuto)
 	}
 	return nil
 }

@@ -55,7 +55,7 @@ func fitPlain(ctx context.Context, x linalg.Matrix, y []float64, o Options) (mod
 		return model.Spec{}, nil, err
 	}
 	spec, warnings, err := fitCurves(ctx, d, whole, curves, progress)
-	result.Warnings = append(result.Warnings, warnings...)
+	result.advise(warnings...)
 	return spec, result, err
 }
 
@@ -70,7 +70,8 @@ func crossValidate(ctx context.Context, d data, curves []curve, o Options, progr
 	if err != nil {
 		return nil, allRows{}, err
 	}
-	result := &Result{Folds: parts.folds, Warnings: last.warnings(curves)}
+	result := &Result{Folds: parts.folds}
+	result.advise(last.warnings(curves)...)
 	if err := calibrate(ctx, last.scorer, curves, d.cells.lambda.list == nil, progress); err != nil {
 		return nil, allRows{}, err
 	}
@@ -129,7 +130,7 @@ type allRows struct {
 func wholeSample(sample *route.Sample) allRows { return allRows{system: sample.System()} }
 
 // fitCurves fits the curves on all rows at full tolerance, in one batch a bandwidth.
-func fitCurves(ctx context.Context, d data, on allRows, curves []curve, progress *meter) (_ model.Spec, warnings []string, _ error) {
+func fitCurves(ctx context.Context, d data, on allRows, curves []curve, progress *meter) (_ model.Spec, warnings []*route.Advice, _ error) {
 	progress.begin("fitting", 1)
 	fits, batches := make([]route.Solution, len(curves)), byBandwidth(curves)
 	for done, batch := range batches {
@@ -164,7 +165,9 @@ func fitCurves(ctx context.Context, d data, on allRows, curves []curve, progress
 		fitted := &spec.Curves[k]
 		fitted.Role, fitted.Probability, fitted.Shortfall, fitted.Intercept = c.role, c.probability, c.shortfall, fitted.Intercept+c.shift
 	}
-	warnings = d.sample.Warnings(fits)
+	for _, text := range d.sample.Warnings(fits) {
+		warnings = append(warnings, route.Advise("%s", text))
+	}
 	if slices.ContainsFunc(curves, curve.isQuantile) {
 		bound(&spec, d.piles)
 	} else {

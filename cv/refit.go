@@ -101,7 +101,8 @@ func refitPlain(ctx context.Context, earlier model.Spec, x linalg.Matrix, y []fl
 		return model.Spec{}, nil, err
 	}
 	spec, warnings, err := fitCurves(ctx, d, wholeSample(d.sample), curves, &meter{report: o.Progress})
-	result.Warnings = slices.Concat(result.Warnings, ties, warnings)
+	result.Warnings = append(result.Warnings, ties...)
+	result.advise(warnings...)
 	return spec, result, err
 }
 

@@ -1,6 +1,7 @@
 package cv
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -101,7 +102,7 @@ func TestOneLevelLeadsAnotherToABetterValley(t *testing.T) {
 
 func TestASearchTurnsBackFromDearCellsAndSaysSo(t *testing.T) {
 	s := walk(t, false, func(_, i, j float64) float64 { return (1 + i*i) * math.Pow(1.2, j) }, 0.5)
-	if said := strings.Join(s.limits(s.tracks[0]), ""); s.best(0) != (place{0, -9}) || !strings.Contains(said, "too many iterations") {
+	if said := fmt.Sprint(s.limits(s.tracks[0])); s.best(0) != (place{0, -9}) || !strings.Contains(said, "too many iterations") {
 		t.Errorf("it ended at %v, and says %q", s.best(0), said)
 	}
 	if mean, tail := s.mostIterations([]*trial{{level: 0.5}}), s.mostIterations([]*trial{{level: 0.01}}); mean < 100 || tail < 4*mean {

@@ -2,10 +2,10 @@ package cv
 
 import (
 	"context"
-	"fmt"
 	"math"
 
 	"github.com/kere-go/kere/path"
+	"github.com/kere-go/kere/path/route"
 )
 
 // A stage is one search. The first explores the whole lattice, and each later one, on more
@@ -82,7 +82,7 @@ func tune(ctx context.Context, d data, parts partition, curves []curve, o Option
 	for c, t := range s.tracks {
 		curves[c].trial = t.bestAt(s.bestSigma2(t))
 		if !curves[c].Converged {
-			return nil, fmt.Errorf("level %v did not converge in any cell of the cross-validation: raise the iteration limit or lambda", t.level)
+			return nil, route.Advise("level %v did not converge in any cell of the cross-validation: raise %s or lambda", t.level, route.SettingMaxIter)
 		}
 	}
 	return s, nil

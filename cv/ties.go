@@ -74,7 +74,7 @@ func bound(spec *model.Spec, piles []pile) {
 }
 
 // passedBounds returns warnings for the paper's estimator, which knows of no bound.
-func passedBounds(piles []pile, fits []route.Solution) (warnings []string) {
+func passedBounds(piles []pile, fits []route.Solution) (warnings []*route.Advice) {
 	for _, p := range piles {
 		most, level := 0.0, 0.0
 		for _, fit := range fits {
@@ -89,7 +89,7 @@ func passedBounds(piles []pile, fits []route.Solution) (warnings []string) {
 			}
 		}
 		if share := most / float64(len(fits[0].Fitted)); share >= notablyPast {
-			warnings = append(warnings, fmt.Sprintf("%v, yet level %v passes it on %.0f%% of them; with the option Auto, outputs stop there", p, level, 100*share))
+			warnings = append(warnings, route.Advise("%v, yet level %v passes it on %.0f%% of them; with %s, outputs stop there", p, level, 100*share, route.SettingAuto))
 		}
 	}
 	return warnings

@@ -117,25 +117,3 @@ func AddWeightedGram(ctx context.Context, gram, f linalg.Matrix, weights []float
 }
 
 var weightedSpaces = sync.Pool{New: func() any { return new(linalg.Matrix) }}
-
-// AddRoundedGram is AddWeightedGram in single precision, and for gram's upper triangle alone.
-// Only the features' spread about their means is rounded. A solver takes the means off again,
-// and would be left with their rounding error.
-func AddRoundedGram(ctx context.Context, gram, f linalg.Matrix, weights []float64) {
-	const chunk = 4 * gramChunk
-	var part featuresIn[float32]
-	means, total := make([]float64, f.Rows), linalg.Dot(weights, ones(len(weights)))
-	for r := 0; r < f.Rows && total > 0; r++ {
-		means[r] = linalg.Dot(f.Row(r), weights) / total
-	}
-	for r, mean := range means {
-		linalg.Axpy(gram.Row(r)[r:], total*mean, means[r:])
-	}
-	for from := 0; from < len(weights); from += chunk {
-		count := min(chunk, len(weights)-from)
-		if own := weights[from:][:count]; slices.Max(own) > 0 {
-			part.SetCentred(onTeamOf(ctx), f.View(0, from, f.Rows, count), means)
-			part.addGram(ctx, onTeamOf(ctx), gram, own)
-		}
-	}
-}

@@ -107,7 +107,8 @@ func newSplit(y, weights []float64) split {
 	}
 	// A running mean is exact for a constant y, which then needs no iterations.
 	for i, v := range s.weights {
-		if s.total += v; v > 0 {
+		s.total += v
+		if v > 0 {
 			s.mean += (y[i] - s.mean) * (v / s.total)
 		}
 	}
@@ -128,15 +129,6 @@ func rowsGap(w linalg.Sides, v, r, signs, miss, scratch, more []float64) (loss, 
 	w.Mul(more, v, signs, r)
 	linalg.Axpy(more, -1, scratch)
 	return linalg.Dot(scratch, r), gap - linalg.Dot(more, r)
-}
-
-// change returns Σ v·(φ(r + d) − φ(r)).
-func change(w linalg.Sides, v, r, d []float64) (sum float64) {
-	for i, before := range r {
-		after := before + d[i]
-		sum += v[i] * (w[side(after)]*after*after - w[side(before)]*before*before)
-	}
-	return sum
 }
 
 // Conjugate directions need a step to this share, which Newton's method finds in two or three tries.

@@ -19,8 +19,6 @@ type Design struct {
 	Write func(dst linalg.Matrix, rows []int)
 	// Counts, if set, names a sample on which to estimate the Gram matrix: each row stands for so many.
 	Counts []float64
-	// Rounded sums Gram matrices in single precision.
-	Rounded bool
 	// Matrices is the most Size×Size matrices to hold, beside a Gram matrix for each split.
 	Matrices int
 	// PassCost is the operations that an iteration takes for a whole batch, and RowCost those of
@@ -110,11 +108,7 @@ func (n *newton) addGram(ctx context.Context, gram linalg.Matrix, weights []floa
 		for j, i := range part {
 			z.Row(n.Size)[j], own[j] = 1, weights[i]
 		}
-		if n.Rounded {
-			AddRoundedGram(ctx, gram, z, own)
-		} else {
-			AddWeightedGram(ctx, gram, z, own)
-		}
+		AddWeightedGram(ctx, gram, z, own)
 	}
 }
 

@@ -194,6 +194,7 @@ func (p *Primal) iterate(ctx context.Context, columns []*column, features, usual
 	}
 	advance := func(i int) { p.advance(columns[i], rows.Row(i), fresh) }
 	check := func(i int) { p.check(columns[i], coefs.Row(i), fresh, o) }
+	turn := func(i int) { columns[i].conjugate(coefs.Row(i)) }
 	for ; ; features, fresh = usual, false {
 		on.For(len(columns), advance)
 		inRange(features.MulTransposed, coefs.View(0, 0, len(columns), m), rows)
@@ -206,8 +207,8 @@ func (p *Primal) iterate(ctx context.Context, columns []*column, features, usual
 				p.precondition(c, coefs.Row(i))
 				c.product = 0 // directions are conjugate under one preconditioner only
 			}
-			c.conjugate(coefs.Row(i))
 		}
+		on.For(len(columns), turn)
 		rows = rows.View(0, 0, len(columns), n)
 		inRange(usual.Mul, rows, coefs.View(0, 0, len(columns), m))
 	}
@@ -221,12 +222,10 @@ func (p *Primal) advance(c *column, values []float64, starting bool) {
 	shift := linalg.Dot(p.means.Row(c.Split), direction) - c.direction[m]
 	linalg.Sides{-1, -1}.Mul(values, s.ones, values, values)
 	linalg.Axpy(values, shift, s.ones) // the change in r
-	t, penalty := 1.0, c.Lambda*linalg.Dot(direction, direction)
+	t := 1.0
 	if !starting {
 		c.Iterations++
-		t = lineSearch(c.slope, penalty, c.w, s.weights, r, values)
-	} else if !c.paused && c.Start != nil && change(c.w, s.weights, r, values)+penalty > 0 {
-		t = 0 // a start from other features can be far worse than none
+		t = lineSearch(c.slope, c.Lambda*linalg.Dot(direction, direction), c.w, s.weights, r, values)
 	}
 	linalg.Axpy(c.Coef, t, direction)
 	linalg.Axpy(r, t, values)
@@ -271,9 +270,10 @@ func (p *Primal) precondition(c *column, step []float64) (excess float64) {
 func (p *Primal) measure(c *column, product []float64) (objective, gap float64) {
 	s, m := &p.splits[c.Split], len(c.Coef)
 	gradient, sum, means := c.gradient[:m], -c.gradient[m], p.means.Row(c.Split)
+	inverse := 1 / c.Lambda
 	for j, beta := range c.Coef {
 		gradient[j] = c.Lambda*beta - (product[j] - sum*means[j])
-		gap += gradient[j] * (gradient[j] / c.Lambda)
+		gap += gradient[j] * (gradient[j] * inverse)
 	}
 	objective = c.Lambda * linalg.Dot(c.Coef, c.Coef)
 	const chunk = 1024 // rows, whose vectors stay in the first-level cache

@@ -13,18 +13,15 @@ import (
 // under the weights of its current signs, which makes the step nearly Newton's. That costs
 // a Cholesky factor for each iteration, but few rows are on the heavy side.
 
-const (
-	extremeRatio      = 8    // of the two weights; it takes in the levels 0.1 and 0.9
-	heavyShare        = 0.25 // of the rows, which lie on the heavy side at those levels
-	iterationOverhead = 1e5  // operations that an iteration costs however small the problem
-)
+// About this share of the rows lies on the heavy side.
+const heavyShare = 0.25
 
 // Reweighs reports whether Dual takes such steps at a level, with a factor of some rank
 // on so many points: whether they cost less than the products with K that they save.
 func Reweighs(level float64, rank, points int) bool {
 	r, n := float64(rank), float64(points)
 	ratio := max(level, 1-level) / min(level, 1-level)
-	return ratio >= extremeRatio && r*r*(r+heavyShare*n) < n*n*math.Sqrt(ratio/9)+iterationOverhead
+	return ratio > 1 && r*r*(r+heavyShare*n) < n*n*math.Sqrt(ratio/9)
 }
 
 type reweighSpace struct{ system, byRow, byPoint, sums linalg.Matrix }

@@ -68,14 +68,10 @@ func Fit(ctx context.Context, x linalg.Matrix, y []float64, o Options) (p *Path,
 	return newPath(s, solutions, o.NoScale)
 }
 
-const (
-	// The first wave has at least half this many penalties, which keeps its products efficient.
-	firstWave = 24
-	// Each wave is so many times as dense. Few waves have few tails, where a slow problem runs alone.
-	waveRatio = 8
-)
+// The first wave has at least half this many penalties, which keeps its products efficient.
+const firstWave = 24
 
-// solve goes in waves, each a batch: first penalties far apart, then those between,
+// solve goes in two waves: first penalties far apart, then those between,
 // each starting from an interpolation of its solved neighbours.
 func solve(ctx context.Context, s *route.Sample, sigma2 float64, lambdas []float64, o Options) ([]route.Solution, error) {
 	var all []mm.Problem
@@ -92,7 +88,7 @@ func solve(ctx context.Context, s *route.Sample, sigma2 float64, lambdas []float
 	for firstWave*stride <= len(lambdas) {
 		stride *= 2
 	}
-	for solved := []int(nil); len(solved) < len(lambdas); stride = max(stride/waveRatio, 1) {
+	for solved := []int(nil); len(solved) < len(lambdas); stride = 1 {
 		var wave []int
 		for j := range lambdas {
 			if (j%stride == 0 || j == len(lambdas)-1) && solutions[j].Lambda == 0 {
@@ -160,7 +156,8 @@ func newPath(s *route.Sample, solutions []route.Solution, unscaled bool) (*Path,
 			Iterations: o.Iterations, Converged: o.Converged, Intercept: o.Intercept, Alpha: o.Coef,
 		})
 		if !o.Converged {
-			if unconverged++; unconverged == 1 {
+			unconverged++
+			if unconverged == 1 {
 				p.Warnings = append(p.Warnings, o.Err().Error())
 			}
 		}

@@ -359,3 +359,13 @@ func TestAFitIsTheSameAtAnyScale(t *testing.T) {
 		}
 	}
 }
+
+func TestTheSecondWaveStartsNearItsOptimum(t *testing.T) {
+	x, y := sampleData(12, 80, 2)
+	p, err := Fit(t.Context(), x, y, Options{Levels: []float64{0.5}, Solver: Solver{Tol: 1e-7}, Lambdas: Lambdas{Count: 47, Max: 1, Min: 0.1}})
+	check(t, err)
+	// Its neighbour's solution alone would not meet the tolerance.
+	if first, second := p.Points[20].Iterations, p.Points[21].Iterations; first == 0 || second > 0 {
+		t.Errorf("%d iterations in the first wave, and %d in the second", first, second)
+	}
+}

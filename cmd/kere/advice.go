@@ -3,8 +3,9 @@ package main
 import (
 	"errors"
 	"fmt"
-	"strings"
+	"slices"
 
+	"github.com/kere-go/kere/cv"
 	"github.com/kere-go/kere/path"
 	"github.com/kere-go/kere/path/route"
 )
@@ -15,17 +16,7 @@ var flagOf = map[route.Setting]string{
 	route.SettingMaxIter: "--max-iter", route.SettingAuto: "--auto", route.SettingTimeOrdered: "--time-ordered", route.SettingGroups: "--fold-column",
 }
 
-// inFlags turns the Go options that the library's advice names into the command's flags.
-var inFlags = strings.NewReplacer(
-	"the option Auto", "--auto", "the option TimeOrdered", "--time-ordered", "the option Groups", "--fold-column", "raise the iteration limit", "raise --max-iter",
-).Replace
-
-// An advisedError is a library error, worded for the command line.
-type advisedError struct{ error }
-
-func (e advisedError) Error() string { return inFlags(e.error.Error()) }
-func (e advisedError) Unwrap() error { return e.error }
-
+// advised words a library error for the command line.
 func advised(err error) error {
 	if errors.As(err, new(path.NotConverged)) {
 		return fmt.Errorf("%w (--max-iter, --tol, --lambda)", err)
@@ -33,12 +24,16 @@ func advised(err error) error {
 	if advice, ok := err.(*route.Advice); ok {
 		return errors.New(advice.Worded(flagOf))
 	}
-	return advisedError{err}
+	return err
 }
 
-func advisedWarnings(warnings []string) (worded []string) {
-	for _, warning := range warnings {
-		worded = append(worded, inFlags(warning))
+// advisedWarnings does the same for a fit's warnings.
+func advisedWarnings(r *cv.Result) []string {
+	warnings := slices.Clone(r.Warnings)
+	for _, advice := range r.Advice {
+		if i := slices.Index(warnings, advice.Error()); i >= 0 {
+			warnings[i] = advice.Worded(flagOf)
+		}
 	}
-	return worded
+	return warnings
 }

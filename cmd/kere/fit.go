@@ -77,12 +77,17 @@ type fitted struct {
 func (t *training) fit(env cli.Env, data *dataset.Table) (*fitted, error) {
 	start, o := time.Now(), t.options
 	bar := env.Progress()
-	o.Progress = func(p cv.Progress) { bar.Set(p.Phase, p.Done) }
+	hold, restore := holdProcess(o.Solver)
+	defer restore()
+	o.Progress = func(p cv.Progress) {
+		hold()
+		bar.Set(p.Phase, p.Done)
+	}
 	result, err := t.fitOrRefit(env.Ctx, data, o)
 	if bar.Clear(); err != nil {
 		return nil, advised(err)
 	}
-	t.warn(env, advisedWarnings(result.Warnings)...)
+	t.warn(env, advisedWarnings(result)...)
 	s := summarise(result.Model.Spec())
 	s.addTunings(result, o.TimeOrdered)
 	if result.Tunings == nil {

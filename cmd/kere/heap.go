@@ -21,6 +21,10 @@ const (
 	readingShare = 0.85
 	// Marking costs a little for each page, so the stretch of huge pages goes by the table's size.
 	leastHuge, hugePerByte, mostHuge = 31 << 20, 1000, 512 << 20
+	// Huge pages are resident whole, which a tight limit has no room for.
+	leastHugeLimit = 256 << 20
+	// The program's own pages, which the runtime does not count.
+	programBytes = 7 << 20
 )
 
 // prepareHeap readies the heap for a fit of a file. It acts once in a process.
@@ -30,7 +34,11 @@ func prepareHeap(file string, s path.Solver) {
 		if info, err := os.Stat(file); err == nil && info.Mode().IsRegular() {
 			size = min(leastHuge+hugePerByte*min(info.Size(), mostHuge), mostHuge)
 		}
-		if preferHugePages(min(size, s.MemoryLimit()/4)); os.Getenv("GOGC") == "" {
+		limit := s.MemoryLimit()
+		if limit >= leastHugeLimit {
+			preferHugePages(min(size, limit/4))
+		}
+		if os.Getenv("GOGC") == "" {
 			pace(0)
 		} else {
 			debug.SetGCPercent(percent)
@@ -57,4 +65,17 @@ func heapBytes(metric string) int64 {
 func limitHeap(s path.Solver) (restore func()) {
 	before := debug.SetMemoryLimit(heapBytes("/memory/classes/heap/objects:bytes") + int64(readingShare*float64(s.MemoryLimit())))
 	return func() { debug.SetMemoryLimit(before) }
+}
+
+// holdProcess returns a function that makes the runtime collect and give back memory so as to keep
+// the whole process within --max-memory, and one that undoes that. Call the first when the fit reports
+// progress: it has made its plan by then, and would have taken this limit for GOMEMLIMIT.
+func holdProcess(s path.Solver) (hold, restore func()) {
+	before := debug.SetMemoryLimit(-1)
+	hold = sync.OnceFunc(func() {
+		if s.MaxMemory > 0 {
+			debug.SetMemoryLimit(min(before, max(s.MaxMemory-programBytes, s.MaxMemory/2)))
+		}
+	})
+	return hold, func() { debug.SetMemoryLimit(before) }
 }

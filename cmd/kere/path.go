@@ -48,7 +48,12 @@ func (t *training) pathOptions() path.Options {
 func (t *training) path(env cli.Env, data *dataset.Table, coefficients string) error {
 	o := t.pathOptions()
 	bar := env.Progress()
-	o.Progress = func(done float64) { bar.Set("solving", done) }
+	hold, restore := holdProcess(o.Solver)
+	defer restore()
+	o.Progress = func(done float64) {
+		hold()
+		bar.Set("solving", done)
+	}
 	p, err := path.Fit(env.Ctx, data.X, data.Y, o)
 	if bar.Clear(); err != nil {
 		return advised(err)
@@ -56,7 +61,7 @@ func (t *training) path(env cli.Env, data *dataset.Table, coefficients string) e
 	if p.LandmarkRows != nil {
 		t.warn(env, "the path is approximate, on "+counted(len(p.LandmarkRows), "landmark"))
 	}
-	t.warn(env, advisedWarnings(p.Warnings)...)
+	t.warn(env, p.Warnings...)
 	if slices.ContainsFunc(p.Points, func(p path.Point) bool { return !p.Converged }) {
 		// The rows are still of use, and their gaps show which they are.
 		return errors.Join(t.printPath(env.Out, p), errors.New("the path did not converge: raise --max-iter, --tol or --lambda-min"))

@@ -8,33 +8,37 @@ import (
 	"github.com/kere-go/kere/path/internal/memory"
 )
 
-// The memory of a plan.
+// This file counts the memory of a plan.
 
 const (
 	megabyte     = 1 << 20
 	plannedFolds = 5
 	// More problems at once do not make a product faster.
 	largestBatch = 150
-	// Newton's method needs so many m×m matrices for one split: the landmarks' triangle, two
-	// Gram matrices, a factor and scratch. With more, the splits and problems of a search run together.
-	leastMatrices, mostMatrices = 6, 20
+	// On a factor of m features, the plan counts so many m×m matrices, and takes up to the most if it may.
+	plannedMatrices, mostMatrices = 10, 20
+	// So many of them are not the solver's to use: the pivots' triangle, and scratch.
+	otherMatrices = 4
 )
 
 func (s shape) limit() float64 { return float64(s.room.Bytes) }
 
-// base is small workspaces and the data.
-func (s shape) base() float64 { return 16*megabyte + 3*s.held }
+// base is the program, small workspaces and the data.
+func (s shape) base() float64 { return 9.5*megabyte + 3*s.held }
 
 // exactBytes is the peak of a tuned exact fit: half of K, the solver's vectors, and the
 // preconditioner or the decompositions of five folds.
 func (s shape) exactBytes(eigen bool) float64 {
 	n := float64(s.rows)
-	vectors := 8 * n * (600 + 150*float64(s.levels))
+	vectors := 8 * n * (150 + 125*float64(s.levels))
 	if eigen {
 		return s.base() + vectors + 80*n*n
 	}
 	return s.base() + vectors + 4*n*n + preconditionerBytes(s.rows, startingRank(s.rows), plannedFolds)
 }
+
+// surveyBytes is that of two surveys at once: their factors, residuals and workspaces.
+func surveyBytes(rows int) float64 { return 2 * 8 * float64(rows+1000) * float64(surveyRank(rows)+60) }
 
 func preconditionerBytes(rows, rank, splits int) float64 {
 	n, r := float64(rows), float64(rank)
@@ -42,13 +46,15 @@ func preconditionerBytes(rows, rank, splits int) float64 {
 }
 
 // landmarkBytes is the peak of a tuned fit on streamed landmarks: the factor on the pool of
-// candidate rows, the m×m matrices, and a few vectors of full length per level.
+// candidate rows, the m×m matrices, the features of the rows on their way into those, and vectors.
+// Each fold has a few for each level, and from foldedRows up a search takes fewer folds.
 func (s shape) landmarkBytes(landmarks int) float64 {
+	const writtenRows, foldedRows, surveyedRows = 3 * 768, 8000, 4000
 	n, m := float64(s.rows), float64(min(landmarks, s.rows))
-	return s.base() + 8*m*(1.5*float64(min(poolSize(landmarks), s.rows))+plannedMatrices*m) + 8*n*float64(10+12*s.levels)
+	vectors := n*float64(10+12*s.levels) + plannedFolds*min(n, foldedRows)*float64(4+4*s.levels)
+	solving := 8*m*(1.5*float64(min(poolSize(landmarks), s.rows))+plannedMatrices*m+min(writtenRows, 3*n)) + 8*vectors
+	return s.base() + max(solving, surveyBytes(min(s.rows, surveyedRows)))
 }
-
-const plannedMatrices = 10
 
 // need is the least that the planned fit runs in.
 func (p plan) need() float64 {
@@ -72,8 +78,8 @@ func (p plan) slack() float64 {
 	return 8*n*n + 32*megabyte
 }
 
-// spare is the slack that the limit has left.
-func (p plan) spare() float64 { return max(p.bytes-p.need()-p.blockBytes(), 0) }
+// spare is the slack that the limit has left. A tight limit keeps half of that for garbage.
+func (p plan) spare() float64 { return min(p.slack(), (p.limit()-p.need()-p.blockBytes())/2) }
 
 // mostRank returns the largest rank of an exact fit's preconditioner.
 func (p plan) mostRank(splits int) int {
@@ -84,14 +90,24 @@ func (p plan) mostRank(splits int) int {
 	return max(rank, least)
 }
 
-// matrices returns how many Newton's method may hold, for so many features.
+// matrices returns how many a solver on a factor may hold: a Gram matrix for each of its splits,
+// and Cholesky factors.
 func (p plan) matrices(features int) int {
 	m := float64(features + 1)
 	room := p.spare()/2 + 8*plannedMatrices*float64(p.landmarks)*float64(p.landmarks)
 	if p.landmarks == 0 { // they take the place of the dual form's preconditioner, but for its factor
 		room = p.spare() + preconditionerBytes(p.rows, startingRank(p.rows), plannedFolds) - 2*8*m*float64(p.rows)
 	}
-	return int(min(max(room/(8*m*m), leastMatrices), math.MaxInt32))
+	return int(min(max(room/(8*m*m)-otherMatrices, 2), math.MaxInt16))
+}
+
+// splitsAtOnce returns how many splits such a solver takes, leaving a third of its matrices for
+// factors. Algorithm 1 needs the eigenbasis of one.
+func (p plan) splitsAtOnce(features int) int {
+	if p.method == MethodMM {
+		return 1
+	}
+	return p.matrices(features) * 2 / 3
 }
 
 // Batch returns how many problems to solve at once: each carries a value for every row.
@@ -152,7 +168,7 @@ func reserve(s shape, solver Solver) (p plan, claim *memory.Claim, err error) {
 		if p, err = newPlan(s, solver.Landmarks); err != nil {
 			return 0, true
 		}
-		return int64(p.bytes), p.cramped != "" || p.bytes == p.limit()
+		return int64(p.bytes), p.cramped != "" || p.spare() < p.slack()
 	})
 	return p, claim, err
 }

@@ -42,17 +42,17 @@ func (k *factorKernel) Mul(dst, x linalg.Matrix) {
 
 // prepare gives the solver a preconditioner that suits the workload, unless that would
 // cost more than the limit.
-func (d *dualSolver) prepare(ctx context.Context, w workload, limit float64) (ok bool, err error) {
+func (d *dualSolver) prepare(ctx context.Context, w workload, single bool, limit float64) (ok bool, err error) {
 	e := d.sample.exact
 	work.Decomposition.Run(ctx, func() float64 {
 		cost, growErr := d.growFactor(ctx, w, limit)
-		wanted := preconditioner{e.basis, e.factor.F.Rows, w.rounded}
+		wanted := preconditioner{e.basis, e.factor.F.Rows, single}
 		err, ok = growErr, cost <= limit
-		if err != nil || !ok || d.given == wanted {
+		if err != nil || !ok || d.given == wanted || d.given == (preconditioner{wanted.basis, wanted.rank, false}) {
 			return 0
 		}
 		d.given = preconditioner{}
-		if err = d.solver.SetKernel(ctx, nil, mm.LowRank{F: e.factor.F, Residual: e.factor.Residual, Rounded: w.rounded}); err == nil {
+		if err = d.solver.SetKernel(ctx, nil, mm.LowRank{F: e.factor.F, Residual: e.factor.Residual, Rounded: single}); err == nil {
 			d.given = wanted
 		}
 		n, r := float64(e.distinct.Rows), float64(wanted.rank)
@@ -63,11 +63,8 @@ func (d *dualSolver) prepare(ctx context.Context, w workload, limit float64) (ok
 
 // solve takes one of the dual routes. It returns nil if that is byFactor, and the factor cannot stand in for K.
 func (d *dualSolver) solve(ctx context.Context, r route, b batch, problems []mm.Problem, o mm.Options) (solutions []mm.Solution, err error) {
-	e, w := d.sample.exact, workload{problems, o.Tol, 1, 1, r.single}
-	if b.ranking && d.given.basis != e.basis {
-		w.repeat = searchRepeat
-	}
-	if _, err := d.prepare(ctx, w, math.Inf(1)); err != nil {
+	e, w := d.sample.exact, workload{problems, o.Tol}
+	if _, err := d.prepare(ctx, w, r.single, math.Inf(1)); err != nil {
 		return nil, err
 	}
 	n, rank := float64(e.distinct.Rows), float64(d.given.rank)

@@ -9,7 +9,7 @@ import (
 	"github.com/kere-go/kere/mm"
 )
 
-// The ways in which a primal solver is given its features.
+// This file has the ways in which a primal solver is given its features.
 
 // held is a matrix A in memory, too large for any cache.
 type held[T linalg.Float] struct {
@@ -37,13 +37,13 @@ const (
 	streamRows = 12
 	// A sum over A's rows has this many parts whatever the threads, so that its bits do not depend on them.
 	heldParts = 16
-	// With no more values than this, A stays in cache.
-	cachedValues = 1 << 18
+	// With more vectors than this, or fewer values, it does not.
+	mostStreamedVectors, cachedValues = 32, 1 << 20
 )
 
 // times sets dst = x·A.
 func (h held[T]) times(dst, x linalg.Matrix) {
-	if x.Rows <= 2 || h.a.Rows*h.a.Cols <= cachedValues {
+	if x.Rows <= 2 || x.Rows > mostStreamedVectors || h.a.Rows*h.a.Cols <= cachedValues {
 		linalg.MulBatch(h.On, dst, x, linalg.Plain, h.a)
 		return
 	}

@@ -212,11 +212,11 @@ func (l *landmarkSpace) featuresFor(ctx context.Context, s *Sample, r route) (ex
 }
 
 // landmarkSolver returns the solver of some splits on the landmarks.
-func (sys *System) landmarkSolver(ctx context.Context, exact, rounded mm.Features, b batch, splits [][]float64) (*primalSolver, error) {
+func (sys *System) landmarkSolver(ctx context.Context, exact, rounded mm.Features, splits [][]float64) (*primalSolver, error) {
 	s, l, team := sys.sample, sys.landmarks, on(ctx)
 	m := float64(l.rows.Rows)
 	design := mm.Design{
-		Features: exact, Size: l.rows.Rows, Rounded: s.plan.singleGram(b),
+		Features: exact, Size: l.rows.Rows,
 		Write: func(dst linalg.Matrix, rows []int) { l.write(team, dst, s.x, rows) },
 	}
 	design.PassCost = heldPassCost * float64(len(s.y)) * m
@@ -237,7 +237,7 @@ func (sys *System) landmarkSolver(ctx context.Context, exact, rounded mm.Feature
 		}
 	}
 	p, err := s.solverOn(ctx, design, l.triangle, splits)
-	if err == nil && design.Counts != nil && !design.Rounded {
+	if err == nil && design.Counts != nil {
 		p.Overstated = max(slices.Max(l.counts), 1) // all rows curve the loss at least as much as those of the sample
 	}
 	return p, err

@@ -43,8 +43,6 @@ const (
 	fewestLandmarks = 100
 	// The most that is spent on keeping kernel values which could be computed anew.
 	mostKept = 1 << 30
-	// With fewer rows, products are too small a part of a fit for their precision to matter.
-	fewestSingleRows = 200
 )
 
 // newPlan takes the landmarks that were asked for, as Solver.Landmarks.
@@ -53,14 +51,14 @@ func newPlan(s shape, asked int) (p plan, err error) {
 	if p.landmarks, p.cramped, err = s.affordableLandmarks(asked); err != nil {
 		return p, err
 	}
-	p.single = s.kernel.Kind.Decays() && s.method != MethodMM && s.rows >= fewestSingleRows
+	p.single = s.kernel.Kind.Decays() && s.method != MethodMM
 	for _, size := range []int{4, 8} {
 		block := float64(size) * float64(s.rows) * float64(p.landmarks)
 		if p.sampled() && (p.single || size == 8) && block <= min(mostKept, p.limit()-p.need()) {
 			p.keptBytes = size
 		}
 	}
-	p.bytes = min(p.need()+p.blockBytes()+p.slack(), p.limit())
+	p.bytes = p.need() + p.blockBytes() + p.spare()
 	return p, nil
 }
 
@@ -133,9 +131,8 @@ type batch struct {
 	longPath bool // so many problems are expected that the eigenbasis costs less than the dual form
 	definite bool // K is positive semi-definite
 	// share is the smallest λ over the trace of K or, on landmarks, over the mean weight and their sensitivity.
-	share       float64
-	mean        float64 // of K's values
-	sensitivity float64 // of the landmarks
+	share float64
+	mean  float64 // of K's values
 }
 
 const (
@@ -145,39 +142,37 @@ const (
 	sampledTol = 1e-6
 	// From this share up, the landmarks' kernel values may be in single precision.
 	singleLandmarkShare = 1e-10
-	// Landmarks more sensitive than this go with a λ so small that their Gram matrix needs double precision.
-	mostSingleSensitivity = 1e7
 )
 
 // routes returns the routes to try, in order. Problems go on to the next if a route declines
 // them, or if rounding error stops their gap from falling.
 func (p plan) routes(b batch) (routes []route) {
 	single := p.singleProducts(b)
-	add := func(f form, single, wanted bool) {
+	add := func(r route, wanted bool) {
 		if wanted {
-			routes = append(routes, route{f, single})
+			routes = append(routes, r)
 		}
 	}
 	switch {
 	case p.sampled():
-		add(kept, true, single && p.keptBytes >= 4)
-		add(streamed, true, single && p.keptBytes < 4)
-		add(kept, false, p.keptBytes == 8)
-		add(streamed, false, p.keptBytes < 8)
+		add(route{form: kept, single: true}, single && p.keptBytes >= 4)
+		add(route{form: streamed, single: true}, single && p.keptBytes < 4)
+		add(route{form: kept}, p.keptBytes == 8)
+		add(route{form: streamed}, p.keptBytes < 8)
 	case p.landmarks > 0:
-		add(kept, false, true)
+		add(route{form: kept}, true)
 	case p.method == MethodMM || !b.definite || b.longPath:
-		add(eigenbasis, false, true)
+		add(route{form: eigenbasis}, true)
 	default:
 		// At a tiny λ, α is so large that the rounding error of Kα swamps a tight gap, and at last any.
 		tiny := b.share < mm.TinyShare
-		add(compact, false, (b.oneModel || tiny) && (p.kernel.Kind == kernelmat.Linear || p.kernel.Kind == kernelmat.Poly))
-		add(lowRank, false, tiny && !b.ranking || b.share < mm.RoundingShare)
-		add(byFactor, single, b.ranking)
-		add(dual, true, single)
-		add(dual, false, true)
-		add(lowRank, false, !b.ranking && !tiny)
-		add(eigenbasis, false, !b.ranking && p.eigenFits())
+		add(route{form: compact}, (b.oneModel || tiny) && (p.kernel.Kind == kernelmat.Linear || p.kernel.Kind == kernelmat.Poly))
+		add(route{form: lowRank}, tiny && !b.ranking || b.share < mm.RoundingShare)
+		add(route{form: byFactor, single: single}, b.ranking)
+		add(route{form: dual, single: true}, single)
+		add(route{form: dual}, true)
+		add(route{form: lowRank}, !b.ranking && !tiny)
+		add(route{form: eigenbasis}, !b.ranking && p.eigenFits())
 	}
 	return routes
 }
@@ -188,12 +183,11 @@ func (p plan) singleProducts(b batch) bool {
 		return p.single && b.share >= singleLandmarkShare
 	}
 	// K is rounded about its mean. Its values' errors are random, so their matrix has a norm that grows as √n.
-	return p.single && b.share/(1-b.mean) >= mm.RoundedShare && b.share*math.Sqrt(float64(p.rows)) >= 3*mm.RoundedShare
-}
-
-// singleGram reports whether the landmarks' Gram matrices, which only precondition, are summed in single precision.
-func (p plan) singleGram(b batch) bool {
-	return p.single && b.sensitivity <= mostSingleSensitivity
+	least := mm.RoundedShare
+	if b.ranking { // an error that would slow a final fit moves a held-out loss by under 0.1%
+		least /= 10
+	}
+	return p.single && b.share/(1-b.mean) >= least && b.share*math.Sqrt(float64(p.rows)) >= 3*mm.RoundedShare
 }
 
 // Tol returns the gap that the sample's final fits aim at, or 0 for the default of package mm.

@@ -69,7 +69,7 @@ func (s *Sample) solverOn(ctx context.Context, d mm.Design, triangle linalg.Matr
 	p = &primalSolver{alphas: d.Size, flops: 4 * n * m}
 	work.Decomposition.Run(ctx, func() float64 {
 		if s.plan.method != MethodMM {
-			d.Matrices = min(s.plan.matrices(d.Size)-len(splits)-(leastMatrices-2), mostMatrices)
+			d.Matrices = min(s.plan.matrices(d.Size)-len(splits), mostMatrices)
 			p.Primal, err = mm.NewNewton(ctx, s.y, d, splits...)
 			return min(n, float64(poolSize(d.Size))) * m * m
 		}

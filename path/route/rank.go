@@ -14,20 +14,10 @@ import (
 // trade here only affects speed. Its costs are in operations of a matrix product.
 
 const (
-	// A search comes back to a bandwidth for about half as much again.
-	searchRepeat = 1.5
-	// A path takes about two waves, whose warm starts save two fifths of the iterations.
-	pathRepeat, pathWaves = 0.6, 2
 	// A factor that moves no residual by more than this share ranks cells as K does.
 	harmlessShift = 0.01
 	// A product with K takes nearly as long for a batch's last vector as for this many more.
-	idleVectors = 3
-	// The loops over a problem's rows cost this many operations a row and iteration.
-	rowCost = 200
-	// The model is good to about a fifth, so growth stops only if clearly beaten,
-	clearlyDearer = 1.2
-	// and goes on only for a saving that will show.
-	worthGrowing = 0.95
+	idleVectors = 5
 )
 
 // startingRank costs about as much to build as one product with K.
@@ -37,35 +27,20 @@ func startingRank(rows int) int { return min(int(1.5*math.Sqrt(float64(rows)))+1
 type workload struct {
 	problems []mm.Problem
 	tol      float64
-	repeat   float64 // how many times over to expect them
-	batches  float64 // into how many they are divided
-	rounded  bool    // the products are in single precision
-}
-
-// precision is the cost of an operation in the workload's products.
-func (w workload) precision() float64 {
-	if w.rounded {
-		return 0.6
-	}
-	return 1
 }
 
 // iterations estimates what the workload takes in all. Conjugate directions need about
 // the root of the condition number, which has two parts: the ratio of the loss's two
-// weights, and what the factor leaves out of K, per pivot, over the penalty. Steps that
-// reweigh the rows leave only a logarithm of the first, and cost half as much again.
-// The coefficients are fitted to counts of iterations.
-func (w workload) iterations(leftPerPivot float64, reweighs func(level float64) bool) (total float64) {
+// weights, and what the factor leaves out of K, per pivot, over the penalty. The coefficients
+// are fitted to counts of iterations.
+func (w workload) iterations(leftPerPivot float64) (total float64) {
 	digits, slowest := -math.Log10(cmp.Or(w.tol, mm.DefaultTol)), 0.0
 	for _, p := range w.problems {
 		product := p.Level * (1 - p.Level)
 		count := math.Sqrt(5*(1/product-3.8) + 1.5*leftPerPivot/p.Lambda/math.Sqrt(product))
-		if reweighs(p.Level) {
-			count = 1.5 * math.Sqrt(10*math.Log(1/product)+10*leftPerPivot/p.Lambda*math.Pow(product, 0.3))
-		}
 		total, slowest = total+count, max(slowest, count)
 	}
-	return (total + idleVectors*slowest*w.batches) * (digits + 0.5) / 3.5 * w.repeat
+	return (total + idleVectors*slowest) * (digits + 0.5) / 3.5
 }
 
 // servedBy reports whether a factor that leaves out so much of K's trace may stand in for K.
@@ -77,25 +52,25 @@ func (w workload) servedBy(leftOver float64) bool {
 // eigenCost is that of the workload in the full eigenbasis, decomposition included.
 func (w workload) eigenCost(rows, distinct int) float64 {
 	n, d := float64(rows), float64(distinct)
-	return 10*d*d*d + w.iterations(0, func(float64) bool { return false })*(4*d+rowCost)*n
+	return 10*d*d*d + w.iterations(0)*4*d*n
 }
 
-func (d *dualSolver) setupCost(w workload, rank int) float64 {
+func (d *dualSolver) setupCost(rank int) float64 {
 	n, r := float64(d.sample.exact.distinct.Rows), float64(rank)
-	return (2+2*w.precision())*n*r*r + float64(d.splits)*(6*r+800)*r*r
+	return 4*n*r*r + float64(d.splits)*(6*r+800)*r*r
 }
 
 func (d *dualSolver) iterationCost(w workload, rank int, leftOver float64) float64 {
 	n, r := float64(d.sample.exact.distinct.Rows), float64(rank)
-	product := w.precision() * d.sample.exact.productFlops()
+	product := d.sample.exact.productFlops()
 	if w.servedBy(leftOver) {
 		product = min(product, 6*n*r)
 	}
-	return w.iterations(leftOver/max(r, 1), func(level float64) bool { return mm.Reweighs(level, rank, int(n)) }) * (product + 6*w.precision()*n*r + 8*r*r + rowCost*n)
+	return w.iterations(leftOver/max(r, 1)) * (product + 6*n*r + 8*r*r)
 }
 
 // growFactor adds pivots for as long as they promise to pay, and returns the expected
-// cost of the workload. It stops early if that is going to be well above the limit.
+// cost of the workload. It stops early if that is going to be above the limit.
 func (d *dualSolver) growFactor(ctx context.Context, w workload, limit float64) (cost float64, err error) {
 	e := d.sample.exact
 	most := min(d.sample.plan.mostRank(d.splits), e.distinct.Rows)
@@ -107,8 +82,8 @@ func (d *dualSolver) growFactor(ctx context.Context, w workload, limit float64) 
 		rank = f.F.Rows
 		leftOver := linalg.Dot(f.Residual, e.weights)
 		cost = d.iterationCost(w, rank, leftOver)
-		if d.given != (preconditioner{e.basis, rank, w.rounded}) {
-			cost += d.setupCost(w, rank)
+		if d.given.basis != e.basis || d.given.rank != rank {
+			cost += d.setupCost(rank)
 		}
 		if leftOver == 0 {
 			return cost, nil
@@ -119,22 +94,22 @@ func (d *dualSolver) growFactor(ctx context.Context, w workload, limit float64) 
 			_, squares := linalg.Sides{1, 1}.Along(e.weights, e.weights, f.F.Row(r), 0)
 			before += squares
 		}
-		best, bestCost := rank, worthGrowing*cost
+		best, bestCost := rank, cost
 		for next, left := rank, leftOver; next < most; {
 			next, left = min(next*3/2+1, most), left*leftOver/before
 			if next == e.distinct.Rows {
 				left = 0
 			}
-			if c := d.setupCost(w, next) + d.iterationCost(w, next, left); c < bestCost {
+			if c := d.setupCost(next) + d.iterationCost(w, next, left); c < bestCost {
 				best, bestCost = next, c
 			}
 		}
 		if best == rank {
 			return cost, nil
 		}
-		if bestCost > clearlyDearer*limit && rank >= 2*startingRank(e.distinct.Rows) {
+		if bestCost > limit && rank >= 2*startingRank(e.distinct.Rows) {
 			return bestCost, nil
 		}
-		rank = min(best, 2*rank) // the fall steepens, so look again halfway
+		rank = best
 	}
 }

@@ -32,11 +32,11 @@ func TestRoutes(t *testing.T) {
 		"too large for eigen":    {func(s *shape, _ *batch) { s.rows = 6000 }, []form{dual + single, dual, lowRank}},
 		"no memory for eigen":    {func(s *shape, _ *batch) { s.room.Bytes = 50 * megabyte }, []form{dual + single, dual, lowRank}},
 		"ranking":                {func(_ *shape, b *batch) { b.ranking = true }, []form{byFactor, dual + single, dual}},
-		"a small penalty":        {func(_ *shape, b *batch) { b.share = 1e-9 }, []form{dual, lowRank, eigenbasis}},
+		"a small penalty":        {func(_ *shape, b *batch) { b.share = 1e-7 }, []form{dual, lowRank, eigenbasis}},
+		"ranking a small one":    {func(_ *shape, b *batch) { b.share, b.ranking = 1e-7, true }, []form{byFactor, dual + single, dual}},
 		"a tiny penalty":         {func(_ *shape, b *batch) { b.share = 1e-12 }, []form{lowRank, dual, eigenbasis}},
 		"ranking a tiny one":     {func(_ *shape, b *batch) { b.share, b.ranking = 1e-12, true }, []form{byFactor, dual}},
 		"ranking a blurred one":  {func(_ *shape, b *batch) { b.share, b.ranking = 1e-15, true }, []form{lowRank, byFactor, dual}},
-		"too few rows to round":  {func(s *shape, _ *batch) { s.rows = 100 }, []form{dual, lowRank, eigenbasis}},
 		"a kernel that cannot":   {func(s *shape, _ *batch) { s.kernel.Kind = kernelmat.Custom }, []form{dual, lowRank, eigenbasis}},
 		"a linear model":         {func(s *shape, b *batch) { s.kernel.Kind, b.oneModel = kernelmat.Linear, true }, []form{compact, dual, lowRank, eigenbasis}},
 		"a linear path":          {func(s *shape, _ *batch) { s.kernel.Kind = kernelmat.Linear }, []form{dual, lowRank, eigenbasis}},
@@ -112,7 +112,7 @@ func TestTinyLambdaIsRescued(t *testing.T) {
 	s, x := draw(t, 150, 2, 0.5, Options{})
 	sys, p := s.System(), mm.Problem{Level: 0.7, Lambda: 1e-11}
 	roomy := s.plan
-	s.plan.bytes = 0 // leaves a factor no room
+	s.plan.room.Bytes = int64(s.plan.exactBytes(true)) + 1
 	solution, routes := solve(t, sys, 3, p, mm.Options{})
 	if routes != string(dual+"; "+eigenbasis) || !solution.Converged || mismatch(t, s, x, solution) > 1e-2 {
 		t.Errorf("by %q, the gap is %v, and the model is off by %v", routes, solution.Gap, mismatch(t, s, x, solution))
@@ -206,7 +206,7 @@ func TestEveryLandmarkRouteReachesTheSameOptimum(t *testing.T) {
 
 func TestHeldProductsMatchGemm(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 2))
-	for _, size := range [][2]int{{1003, 301}, {301, 1003}, {7, 5}} {
+	for _, size := range [][2]int{{2003, 601}, {601, 2003}, {7, 5}} {
 		a, x := linalg.New(size[0], size[1]), linalg.New(11, size[0])
 		for _, m := range []linalg.Matrix{a, x} {
 			for i := range m.Data {

@@ -25,7 +25,8 @@ type Scales struct {
 func (s *Sample) Scales(ctx context.Context) (Scales, error) {
 	total, rows := 0.0, 0.0
 	for _, v := range s.weights {
-		if total += v; v > 0 {
+		total += v
+		if v > 0 {
 			rows++
 		}
 	}

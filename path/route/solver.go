@@ -64,9 +64,15 @@ func (s Solver) check() error {
 // MaxMemory, and of what the process leaves of GOMEMLIMIT and the system's limits.
 func (s Solver) MemoryLimit() int64 { return memory.Free(s.MaxMemory, 0).Bytes }
 
+// Each thread holds a megabyte or two of workspaces, so MaxMemory allows one for every so many bytes.
+const bytesPerThread = 16 * megabyte
+
 // WithTeam returns the context that a fit runs under, with threads of its own.
 func (s Solver) WithTeam(ctx context.Context) context.Context {
 	most := work.TeamOf(ctx).Threads()
+	if s.MaxMemory > 0 {
+		most = int(min(max(s.MaxMemory/bytesPerThread, 1), int64(most)))
+	}
 	return work.WithThreads(ctx, min(cmp.Or(s.Threads, most), most))
 }
 

@@ -1,6 +1,10 @@
 package route
 
-import "testing"
+import (
+	"testing"
+
+	"github.com/kere-go/kere/linalg/work"
+)
 
 func TestReserve(t *testing.T) {
 	var limit int64
@@ -12,5 +16,14 @@ func TestReserve(t *testing.T) {
 	release()
 	if _, err := (Solver{Threads: -1}).Reserve(0, plan); err == nil {
 		t.Error("a negative number of threads passed")
+	}
+}
+
+func TestSixteenMegabytesAdmitASmallExactFitOnOneThread(t *testing.T) {
+	solver := Solver{MaxMemory: 16 << 20}
+	s, _ := draw(t, 626, 9, 0.5, Options{Levels: 5, Solver: solver})
+	threads := work.TeamOf(solver.WithTeam(work.WithThreads(t.Context(), 8))).Threads()
+	if s.Landmarks() != 0 || s.plan.bytes > 16<<20 || threads != 1 {
+		t.Errorf("%v, on %d threads", s.plan, threads)
 	}
 }

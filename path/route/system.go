@@ -23,6 +23,7 @@ type System struct {
 
 	// These hold for one bandwidth.
 	basis    *kernelmat.Basis // tells it, and whether the sample still has its kernel
+	fresh    bool             // nothing has been solved at it
 	longPath bool
 	primals  map[primalKey]*primalSolver
 }
@@ -53,7 +54,39 @@ func (sys *System) Solve(ctx context.Context, sigma2 float64, problems []mm.Prob
 		return nil, err
 	}
 	work.Note(ctx, "plan: "+s.plan.String())
-	solutions, problems := make([]Solution, len(problems)), slices.Clone(problems)
+	problems = slices.Clone(problems)
+	if sys.fresh && b.ranking && b.share < mm.TinyShare && s.plan.routes(b)[0].isDual() && len(problems) > len(sys.splits) {
+		if err := sys.startFromMeans(ctx, sigma2, b, problems, o); err != nil {
+			return nil, err
+		}
+	}
+	sys.fresh = false
+	return sys.solve(ctx, sigma2, b, problems, o)
+}
+
+// startFromMeans starts each problem from one ridge fit of its split. At a tiny λ the objective has
+// many digits to fall, which is quickest at level 0.5, and the curves of all levels are nearly one.
+func (sys *System) startFromMeans(ctx context.Context, sigma2 float64, b batch, problems []mm.Problem, o mm.Options) error {
+	logLambda, means := 0.0, make([]mm.Problem, len(sys.splits))
+	for _, p := range problems {
+		logLambda += math.Log(p.Lambda/2/math.Sqrt(p.Level*(1-p.Level))) / float64(len(problems))
+	}
+	for k := range means {
+		means[k] = mm.Problem{Level: 0.5, Lambda: math.Exp(logLambda), Split: k}
+	}
+	if _, err := sys.dual.prepare(ctx, workload{problems, o.Tol}, false, math.Inf(1)); err != nil { // one rank for both
+		return err
+	}
+	solved, err := sys.solve(ctx, sigma2, b, means, o)
+	for i := 0; err == nil && i < len(problems); i++ {
+		problems[i].Start = &solved[problems[i].Split].Solution
+	}
+	return err
+}
+
+// solve takes the plan's routes in turn. It changes the problems' starts.
+func (sys *System) solve(ctx context.Context, sigma2 float64, b batch, problems []mm.Problem, o mm.Options) ([]Solution, error) {
+	s, solutions := sys.sample, make([]Solution, len(problems))
 	open := make([]int, len(problems)) // those that are still to be solved
 	for i := range open {
 		open[i] = i
@@ -98,8 +131,7 @@ func (sys *System) moveTo(ctx context.Context, sigma2 float64, problems []mm.Pro
 		if err := sys.moveLandmarks(ctx, sigma2); err != nil {
 			return b, err
 		}
-		b.sensitivity = sys.landmarks.sensitivity
-		b.share = smallest * float64(len(s.y)) / sum(s.weights) / b.sensitivity
+		b.share = smallest * float64(len(s.y)) / sum(s.weights) / sys.landmarks.sensitivity
 		return b, nil
 	}
 	e, err := s.exactAt(ctx, sigma2)
@@ -107,7 +139,7 @@ func (sys *System) moveTo(ctx context.Context, sigma2 float64, problems []mm.Pro
 		return b, err
 	}
 	if sys.basis != e.basis {
-		sys.basis, sys.longPath, sys.primals = e.basis, false, map[primalKey]*primalSolver{}
+		sys.basis, sys.fresh, sys.longPath, sys.primals = e.basis, true, false, map[primalKey]*primalSolver{}
 	}
 	b.definite, b.longPath, b.share, b.mean = e.definite, sys.longPath, smallest/e.trace, e.mean
 	if !o.Rough && b.share < lostShare {
@@ -131,6 +163,7 @@ func (sys *System) moveLandmarks(ctx context.Context, sigma2 float64) (err error
 	// First, so that the old ones' memory can go.
 	*l = landmarkSpace{singleSpace: l.singleSpace, doubleSpace: l.doubleSpace}
 	sys.landmarks, sys.primals = l, map[primalKey]*primalSolver{}
+	sys.sample.surveys = new(work.FreeList[surveySpace]) // they are over
 	sys.sample.makeRoom()
 	chosen, err := sys.sample.chooseLandmarks(ctx, sigma2)
 	if err == nil {
@@ -142,12 +175,15 @@ func (sys *System) moveLandmarks(ctx context.Context, sigma2 float64) (err error
 // run solves problems by one route, and gives for each the share of K's spectrum that was dropped.
 // It returns no solutions if the route declines.
 func (sys *System) run(ctx context.Context, r route, b batch, problems []mm.Problem, o mm.Options) (solutions []mm.Solution, dropped []float64, err error) {
-	s, dropped := sys.sample, make([]float64, len(problems))
-	var exact mm.Features
+	s := sys.sample
 	switch r.form {
 	case dual, byFactor:
 		solutions, err = sys.dual.solve(ctx, r, b, problems, o)
-		return solutions, dropped, err
+		return solutions, make([]float64, len(problems)), err
+	case eigenbasis:
+		return sys.runPrimal(ctx, eigenbasis, 1, problems, o, func(splits [][]float64) (*primalSolver, error) {
+			return s.eigenSolver(ctx, splits[0])
+		})
 	case compact, lowRank:
 		rank := s.plan.mostRank(len(sys.splits))
 		if r.form == compact {
@@ -156,42 +192,42 @@ func (sys *System) run(ctx context.Context, r route, b batch, problems []mm.Prob
 		if complete, err := s.exact.completeFactor(ctx, rank); err != nil || !complete {
 			return nil, nil, err
 		}
-		r.form = lowRank // the solver is the same
-	case kept, streamed:
-		exact, o.Rounded = sys.landmarks.featuresFor(ctx, s, r)
-		r.form = kept
+		return sys.runPrimal(ctx, lowRank, s.plan.splitsAtOnce(s.exact.factor.F.Rows), problems, o, func(splits [][]float64) (*primalSolver, error) {
+			return s.factorSolver(ctx, splits)
+		})
 	}
-	solutions = make([]mm.Solution, len(problems))
-	for first, size := 0, sys.splitsAtOnce(r.form); first < len(sys.splits); first += size {
+	exact, rounded := sys.landmarks.featuresFor(ctx, s, r)
+	o.Rounded = rounded
+	return sys.runPrimal(ctx, kept, s.plan.splitsAtOnce(sys.landmarks.rows.Rows), problems, o, func(splits [][]float64) (*primalSolver, error) {
+		return sys.landmarkSolver(ctx, exact, rounded, splits)
+	})
+}
+
+// runPrimal takes so many splits at a time, each group with a solver that build makes on first use.
+func (sys *System) runPrimal(ctx context.Context, f form, size int, problems []mm.Problem, o mm.Options, build func(splits [][]float64) (*primalSolver, error)) (solutions []mm.Solution, dropped []float64, err error) {
+	solutions, dropped = make([]mm.Solution, len(problems)), make([]float64, len(problems))
+	for first := 0; first < len(sys.splits); first += size {
 		var members []int
 		var part []mm.Problem
 		for i, p := range problems {
-			if p.Split -= first; p.Split >= 0 && p.Split < size {
+			p.Split -= first
+			if p.Split >= 0 && p.Split < size {
 				members, part = append(members, i), append(part, p)
 			}
 		}
 		if members == nil {
 			continue
 		}
-		key, splits := primalKey{r.form, first}, sys.splits[first:min(first+size, len(sys.splits))]
-		solver := sys.primals[key]
+		solver := sys.primals[primalKey{f, first}]
 		if solver == nil {
-			if r.form != eigenbasis && s.plan.method != MethodMM {
-				clear(sys.primals) // Newton's method takes all the matrices that the plan allows
+			if f != eigenbasis && sys.sample.plan.method != MethodMM {
+				clear(sys.primals) // one solver on a factor takes all the matrices that the plan allows
 			}
-			s.makeRoom()
-			switch r.form {
-			case lowRank:
-				solver, err = s.factorSolver(ctx, splits)
-			case eigenbasis:
-				solver, err = s.eigenSolver(ctx, splits[0])
-			default:
-				solver, err = sys.landmarkSolver(ctx, exact, o.Rounded, b, splits)
-			}
-			if err != nil {
+			sys.sample.makeRoom()
+			if solver, err = build(sys.splits[first:min(first+size, len(sys.splits))]); err != nil {
 				return nil, nil, err
 			}
-			sys.primals[key] = solver
+			sys.primals[primalKey{f, first}] = solver
 		}
 		solved, err := solver.solve(ctx, part, o)
 		if err != nil {
@@ -202,21 +238,6 @@ func (sys *System) run(ctx context.Context, r route, b batch, problems []mm.Prob
 		}
 	}
 	return solutions, dropped, nil
-}
-
-// splitsAtOnce returns how many splits one primal solver takes. An eigenbasis is that of one.
-// Newton's method needs a Gram matrix for each, and leaves a third of its matrices for factors.
-func (sys *System) splitsAtOnce(f form) int {
-	p, features := sys.sample.plan, 0
-	switch {
-	case f == eigenbasis || p.method == MethodMM:
-		return 1
-	case f == lowRank:
-		features = sys.sample.exact.factor.F.Rows
-	default:
-		features = sys.landmarks.rows.Rows
-	}
-	return max((p.matrices(features)-leastMatrices+2)*2/3, 1)
 }
 
 // ExpectPath announces all the problems of a path, whose α are to be the optimum's own.
@@ -231,11 +252,11 @@ func (sys *System) ExpectPath(ctx context.Context, sigma2 float64, problems []mm
 	if err != nil || !slices.Contains(s.plan.routes(b), route{form: dual}) {
 		return err
 	}
-	w, eigenCost := workload{problems, s.solver.Tol, pathRepeat, pathWaves, s.plan.singleProducts(b)}, math.Inf(1)
+	w, eigenCost := workload{problems, s.solver.Tol}, math.Inf(1)
 	if s.plan.eigenFits() {
 		eigenCost = w.eigenCost(len(s.y), s.exact.distinct.Rows)
 	}
-	cheaper, err := sys.dual.prepare(ctx, w, eigenCost)
+	cheaper, err := sys.dual.prepare(ctx, w, s.plan.singleProducts(b), eigenCost)
 	sys.longPath = !cheaper
 	return err
 }

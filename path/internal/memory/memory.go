@@ -57,7 +57,8 @@ func Free(requested, held int64) Room {
 	goLimit := debug.SetMemoryLimit(-1)
 	r.limit(max(goLimit-h.used, min(goLimit, softAllowance)), "GOMEMLIMIT")
 	r.limitBySystem(h)
-	if r.Bytes += held; requested > 0 {
+	r.Bytes += held
+	if requested > 0 {
 		r.limit(requested, Requested)
 	}
 	return r
@@ -90,7 +91,8 @@ func Reserve(requested, held int64, plan func(Room) (bytes int64, cramped bool))
 		if byRequest {
 			room = Room{requested, Requested}
 		}
-		if c.bytes, cramped = plan(room); !cramped || collected || byRequest {
+		c.bytes, cramped = plan(room)
+		if !cramped || collected || byRequest {
 			promised.bytes += c.bytes
 			c.ceiling = readHeap().objects - held + room.Bytes
 			return c

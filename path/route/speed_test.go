@@ -1,0 +1,87 @@
+package route
+
+import (
+	"math"
+	"slices"
+	"testing"
+
+	"github.com/kere-go/kere/mm"
+)
+
+// These count iterations and ranks: each fails without a device that only saves time.
+
+func TestTheRankGrowsWithTheIterationsThatItSaves(t *testing.T) {
+	rank := func(lambda float64, problems int) int {
+		s, _ := draw(t, 600, 4, 0.5, Options{})
+		sys := s.System()
+		check(t, sys.ExpectPath(t.Context(), 3, slices.Repeat([]mm.Problem{{Level: 0.5, Lambda: lambda}}, problems)))
+		return sys.dual.given.rank
+	}
+	// A lone problem wastes most of each product, and so wants nearly the rank of several.
+	if easy, lone, four := rank(100, 1), rank(0.01, 1), rank(0.01, 4); easy != startingRank(600) || lone <= 2*easy || 3*lone < 2*four {
+		t.Errorf("the ranks are %d, %d and %d", easy, lone, four)
+	}
+}
+
+func TestOnlyALongHardPathTakesTheEigenbasis(t *testing.T) {
+	for problems, want := range map[int]bool{1: false, 2000: true} {
+		s, _ := draw(t, 500, 6, 0.5, Options{})
+		sys := s.System()
+		check(t, sys.ExpectPath(t.Context(), 3, slices.Repeat([]mm.Problem{{Level: 0.05, Lambda: 0.01}}, problems)))
+		if sys.longPath != want {
+			t.Errorf("%d problems: %v", problems, sys.longPath)
+		}
+	}
+}
+
+func TestAtATinyLambdaLevelsStartFromTheMean(t *testing.T) {
+	s, _ := draw(t, 400, 3, 0, Options{})
+	problems, o := []mm.Problem{{Level: 0.1, Lambda: 1e-8}, {Level: 0.9, Lambda: 1e-8}}, mm.Options{Tol: 1e-3, Rough: true}
+	sys := s.System()
+	started, err := sys.Solve(t.Context(), 20, problems, o)
+	check(t, err)
+	cold, err := sys.Solve(t.Context(), 20, problems, o) // no longer the first at this bandwidth
+	check(t, err)
+	if !started[0].Converged || started[0].Iterations >= cold[0].Iterations || math.Abs(started[0].Objective/cold[0].Objective-1) > 2e-3 {
+		t.Errorf("%d iterations to %v, and from zero %d to %v", started[0].Iterations, started[0].Objective, cold[0].Iterations, cold[0].Objective)
+	}
+}
+
+func TestRowsOfHighLeverageStandForThemselves(t *testing.T) {
+	s, _ := draw(t, 3*poolSize(30), 2, 0.5, Options{Solver: Solver{Landmarks: 30}})
+	sys := s.System()
+	solve(t, sys, 8, mm.Problem{Level: 0.5, Lambda: 1e-3}, mm.Options{})
+	far, alone := 0, 0
+	for i, count := range sys.landmarks.counts {
+		if row := s.x.Row(i); math.Hypot(row[0], row[1]) > 3.9 {
+			far++
+			if count == 1 {
+				alone++
+			}
+		}
+	}
+	if total := sum(sys.landmarks.counts); far == 0 || 2*alone < far || math.Abs(total-float64(len(s.y))) > 1e-6 {
+		t.Errorf("%d of %d outlying rows count once, and the sample stands for %v rows", alone, far, total)
+	}
+}
+
+func TestTightMemorySolvesSplitsInTurn(t *testing.T) {
+	s, _ := draw(t, 300, 3, 0.5, Options{Solver: Solver{Landmarks: 100}})
+	var splits [][]float64
+	var problems []mm.Problem
+	for k := range 9 {
+		splits, problems = append(splits, ones(300)), append(problems, mm.Problem{Level: 0.7, Lambda: 0.1, Split: 8 - k})
+		clear(splits[k][30*k:][:30])
+	}
+	want, err := s.System(splits...).Solve(t.Context(), 4, problems, mm.Options{})
+	check(t, err)
+	s.plan.room.Bytes = int64(s.plan.need())
+	sys := s.System(splits...)
+	got, err := sys.Solve(t.Context(), 4, problems, mm.Options{})
+	check(t, err)
+	for k := range got {
+		if s.plan.splitsAtOnce(100) >= 9 || math.Abs(got[k].Objective/want[k].Objective-1) > 1e-11 {
+			t.Errorf("split %d: the objective is %v, want %v", 8-k, got[k].Objective, want[k].Objective)
+		}
+	}
+}
