@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"maps"
 	"math"
 	"slices"
 	"time"
@@ -21,8 +20,6 @@ const (
 	mostProfiles = 24
 	// Where columns are ranked, those after so many are nearly flat.
 	mostRankedProfiles = 12
-	// Of a column of hundreds of categories, only the commonest are drawn: as many as an axis names.
-	mostCodedCategories = 6
 	// A positive column gets a logarithmic axis if half its rows lie in this share of its range.
 	crowdedShare = 0.05
 )
@@ -105,29 +102,6 @@ func (p profiled) typical() float64 {
 	return float64(slices.Index(counts, slices.Max(counts)))
 }
 
-// commonest returns a column of the categories that most rows hold, and the index of each
-// in the whole column.
-func (p profiled) commonest() (few profiled, indices []float64) {
-	counts := map[float64]int{}
-	for _, v := range p.known {
-		counts[v]++
-	}
-	indices = slices.SortedFunc(maps.Keys(counts), func(a, b float64) int { return cmp.Or(counts[b]-counts[a], cmp.Compare(a, b)) })
-	indices = indices[:min(len(indices), mostCodedCategories)]
-	few = profiled{Column: feature.Column{Name: p.Name + " (the commonest)", Kind: feature.Category}, offset: p.offset, known: []float64{0}}
-	for _, index := range indices {
-		few.Categories = append(few.Categories, p.Categories[int(index)])
-	}
-	for _, v := range p.values {
-		place := float64(slices.Index(indices, v))
-		if place < 0 {
-			place = math.NaN()
-		}
-		few.values = append(few.values, place)
-	}
-	return few, indices
-}
-
 // axis returns the column's axis, and the values to predict at.
 func (p profiled) axis() (axis report.Axis, grid []float64) {
 	axis.Label = p.Name
@@ -174,36 +148,30 @@ func curvesSection(ctx context.Context, m *model.Model, s summary, x linalg.Matr
 	for _, p := range columns {
 		p.set(base, p.typical())
 	}
+	var profiles []profile
+	for _, p := range columns {
+		profiles = append(profiles, p.profiles(s.Effects)...)
+	}
 	most := mostProfiles
 	if len(s.Effects) > 0 {
-		rank := func(p profiled) int {
-			return slices.IndexFunc(s.Effects, func(e model.Effect) bool { return e.Column == p.Name })
-		}
-		slices.SortStableFunc(columns, func(a, b profiled) int { return rank(a) - rank(b) })
+		slices.SortStableFunc(profiles, func(a, b profile) int { return rank(s.Effects, a.name) - rank(s.Effects, b.name) })
 		most, section.Text = mostRankedProfiles, section.Text+" The column that moves the curves most comes first."
 	}
-	if len(columns) > most {
+	if len(profiles) > most {
 		section.Text += fmt.Sprintf(" Only the first %d columns are drawn.", most)
 	}
-	for _, p := range columns[:min(len(columns), most)] {
-		shown, values := p, []float64(nil)
-		if p.Coded {
-			shown, values = p.commonest()
-		}
-		axis, grid := shown.axis()
-		if !p.Coded {
-			values = grid
-		}
+	for _, p := range profiles[:min(len(profiles), most)] {
+		axis, grid := p.axis, p.grid
 		at := linalg.New(len(grid), x.Cols)
-		for i, value := range values {
+		for i, value := range p.values {
 			copy(at.Row(i), base)
-			p.set(at.Row(i), value)
+			p.column.set(at.Row(i), value)
 		}
 		predicted, err := m.PredictContext(ctx, at)
 		if err != nil {
 			return section, err
 		}
-		dots, style := report.Series{Style: report.Dots, Colour: report.Grey, X: slices.Clone(shown.values), Y: y}, report.Line
+		dots, style := report.Series{Style: report.Dots, Colour: report.Grey, X: slices.Clone(p.rows), Y: y}, report.Line
 		for i := 0; axis.Names != nil && i < len(dots.X); i++ {
 			dots.X[i] += 0.4 * (math.Mod(float64(i)*math.Phi, 1) - 0.5) // spread out, or they would hide each other
 			style = report.Marks
@@ -237,10 +205,11 @@ func coverageSection(s summary, heading string, below func(k int) float64) repor
 	for k, c := range s.curves() {
 		chart.Series = append(chart.Series, report.Series{Style: report.Marks, Colour: s.colour(c), X: []float64{cmp.Or(c.Probability, c.Level)}, Y: []float64{below(k)}})
 	}
-	return report.Section{
-		Heading: heading, Charts: []report.Chart{chart},
-		Text: "A quantile should have its probability of the rows below it. An expectile need not: its share depends on the shape of the noise.",
+	text := "A quantile should have its probability of the rows below it. An expectile need not: its share depends on the shape of the noise."
+	if s.Floor != nil || s.Ceiling != nil {
+		text += " Where a quantile lies on the pile of the target, the rows equal to it are not below it, so its share is less."
 	}
+	return report.Section{Heading: heading, Text: text, Charts: []report.Chart{chart}}
 }
 
 // coefficientChart draws some rows' coefficients along one level's path.

@@ -117,7 +117,7 @@ func (v *evaluation) bandSection() report.Section {
 		chart.Series = append(chart.Series, bandSeries("those in the table", report.Marks, report.Ramp(1, 2), v.Bands))
 	}
 	if bands := finestBands(v.card); slices.ContainsFunc(bands, func(b score.Band) bool { return b.OnEnds > visibleShare }) {
-		inner := report.Series{Name: "without rows on an end", Style: bandStyle(v.card), Colour: report.Ramp(1, 7)}
+		inner := report.Series{Name: "without rows on an end", Style: bandStyle(v.card), Colour: report.Ramp(1, 3)}
 		for _, b := range bands {
 			inner.Add(100*b.Stated, 100*(b.Coverage-b.OnEnds))
 		}
