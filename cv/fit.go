@@ -6,8 +6,11 @@ package cv
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 
+	"github.com/kere-go/kere/kernelmat/feature"
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/path/model"
 	"github.com/kere-go/kere/path/route"
@@ -51,6 +54,9 @@ func Fit(ctx context.Context, x linalg.Matrix, y []float64, o Options) (*Result,
 	}
 	if o.Encoding != nil && o.Encoding.Width() != x.Cols {
 		return nil, fmt.Errorf("the encoding makes %d features, but x has %d", o.Encoding.Width(), x.Cols)
+	}
+	if o.Encoding != nil && !o.Auto && slices.ContainsFunc(o.Encoding.Columns, func(c feature.Column) bool { return c.Coded }) {
+		return nil, errors.New("the encoding numbers a column's categories, which only a fit with Auto can use: set Auto, or read the table without it")
 	}
 	fit := fitPlain
 	if o.Auto {

@@ -135,3 +135,12 @@ func TestFitNamedReadsStringsAsWhatTheySpell(t *testing.T) {
 		t.Errorf("a typo in the target gave %v", err)
 	}
 }
+
+func TestAPlainFitRefusesCodedCategories(t *testing.T) {
+	o := fixedCell
+	o.Encoding = &feature.Encoding{Columns: []feature.Column{{Name: "shop", Kind: feature.Category, Coded: true, Categories: []string{"a", "b", "c"}}}}
+	x, _ := linalg.FromRows([][]float64{{0}, {1}, {2}})
+	if _, err := cv.Fit(t.Context(), x, []float64{1, 3, 2}, o); err == nil || !strings.Contains(err.Error(), "set Auto") {
+		t.Errorf("got %v", err)
+	}
+}

@@ -28,7 +28,7 @@ func TestAModelSurvivesJSONAndGob(t *testing.T) {
 		Pointer, None *model.Model
 		Value         model.Model
 	}
-	for _, name := range []string{"model-v1.json", "auto-v2-quantiles-gaps.json"} {
+	for _, name := range []string{"model-v1.json", "auto-v2-quantiles-gaps.json", "model-v3.json"} {
 		m := loadFile(t, name)
 		sent := holder{Pointer: m, Value: *m}
 		var compact, indented, gobbed holder
