@@ -13,14 +13,12 @@ import (
 // under the weights of its current signs, which makes the step nearly Newton's. That costs
 // a Cholesky factor for each iteration, but few rows are on the heavy side.
 
-// About this share of the rows lies on the heavy side.
-const heavyShare = 0.25
-
 // Reweighs reports whether Dual takes such steps at a level, with a factor of some rank
 // on so many points: whether they cost less than the products with K that they save.
 func Reweighs(level float64, rank, points int) bool {
 	r, n := float64(rank), float64(points)
 	ratio := max(level, 1-level) / min(level, 1-level)
+	heavyShare := min(20/ratio, 0.25) // of the rows; a bound, since a small λ puts many there
 	return ratio > 1 && r*r*(r+heavyShare*n) < n*n*math.Sqrt(ratio/9)
 }
 

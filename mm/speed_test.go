@@ -31,7 +31,7 @@ func dualIterations(t *testing.T, f fixture, rank int, tellResidual bool, p Prob
 }
 
 func TestTheDualReweighsAnExtremeLevel(t *testing.T) {
-	// Under one weight for both sides, this takes over 150.
+	// Under one weight for both sides, this takes over 100.
 	if got := dualIterations(t, newFixture(2, 200, false), 30, true, Problem{Level: 0.999, Lambda: 0.1}); got > 50 {
 		t.Errorf("%d iterations", got)
 	}

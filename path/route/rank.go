@@ -31,13 +31,17 @@ type workload struct {
 
 // iterations estimates what the workload takes in all. Conjugate directions need about
 // the root of the condition number, which has two parts: the ratio of the loss's two
-// weights, and what the factor leaves out of K, per pivot, over the penalty. The coefficients
-// are fitted to counts of iterations.
-func (w workload) iterations(leftPerPivot float64) (total float64) {
+// weights, and what the factor leaves out of K, per pivot, over the penalty. Steps that
+// reweigh the rows leave only a logarithm of the first, and cost half as much again.
+// The coefficients are fitted to counts of iterations.
+func (w workload) iterations(leftPerPivot float64, reweighs func(level float64) bool) (total float64) {
 	digits, slowest := -math.Log10(cmp.Or(w.tol, mm.DefaultTol)), 0.0
 	for _, p := range w.problems {
 		product := p.Level * (1 - p.Level)
 		count := math.Sqrt(5*(1/product-3.8) + 1.5*leftPerPivot/p.Lambda/math.Sqrt(product))
+		if reweighs(p.Level) {
+			count = 1.5 * math.Sqrt(10*math.Log(1/product)+10*leftPerPivot/p.Lambda*math.Pow(product, 0.3))
+		}
 		total, slowest = total+count, max(slowest, count)
 	}
 	return (total + idleVectors*slowest) * (digits + 0.5) / 3.5
@@ -52,7 +56,7 @@ func (w workload) servedBy(leftOver float64) bool {
 // eigenCost is that of the workload in the full eigenbasis, decomposition included.
 func (w workload) eigenCost(rows, distinct int) float64 {
 	n, d := float64(rows), float64(distinct)
-	return 10*d*d*d + w.iterations(0)*4*d*n
+	return 10*d*d*d + w.iterations(0, func(float64) bool { return false })*4*d*n
 }
 
 func (d *dualSolver) setupCost(rank int) float64 {
@@ -66,7 +70,8 @@ func (d *dualSolver) iterationCost(w workload, rank int, leftOver float64) float
 	if w.servedBy(leftOver) {
 		product = min(product, 6*n*r)
 	}
-	return w.iterations(leftOver/max(r, 1)) * (product + 6*n*r + 8*r*r)
+	reweighs := func(level float64) bool { return mm.Reweighs(level, rank, int(n)) }
+	return w.iterations(leftOver/max(r, 1), reweighs) * (product + 6*n*r + 8*r*r)
 }
 
 // growFactor adds pivots for as long as they promise to pay, and returns the expected

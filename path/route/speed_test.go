@@ -85,3 +85,12 @@ func TestTightMemorySolvesSplitsInTurn(t *testing.T) {
 		}
 	}
 }
+
+func TestTheRankLeavesAnExtremeLevelItsReweightedSteps(t *testing.T) {
+	s, _ := draw(t, 1000, 3, 0.5, Options{})
+	sys, p := s.System(), mm.Problem{Level: 0.001, Lambda: 0.001}
+	check(t, sys.ExpectPath(t.Context(), 1.5, slices.Repeat([]mm.Problem{p}, 4)))
+	if rank := sys.dual.given.rank; !mm.Reweighs(p.Level, rank, 1000) {
+		t.Errorf("at rank %d, they would cost too much", rank)
+	}
+}
