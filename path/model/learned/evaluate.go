@@ -54,7 +54,29 @@ func (s *Surface) prepare(d *Design) {
 		}
 		s.Kernel.Project(s.points.View(from, 0, u.Rows, s.points.Cols), u, &scratch)
 	}
+	width, rows := s.points.Cols, len(s.Base.Rows)
+	for k := range s.Cells {
+		rows += len(s.Cells[k].Rows)
+	}
+	s.copies = nil
+	for k := -1; k < len(s.Cells) && rows <= mostCopiedValues/width; k++ {
+		own := s.cell(k).Rows
+		copied := linalg.New(width+1, len(own))
+		for from := 0; from < len(own); from += chunk {
+			part := space.Reuse(min(chunk, len(own)-from), width+1)
+			for i, row := range own[from:][:part.Rows] {
+				copy(part.Row(i), s.points.Row(row))
+			}
+			linalg.Dense[float64](copied.View(0, from, width+1, part.Rows)).SetTranspose(linalg.Dense[float64](part))
+		}
+		if len(own) > 0 {
+			s.putTargets(copied.Row(width), k)
+		}
+		s.copies = append(s.copies, copied)
+	}
 }
+
+const mostCopiedValues = 1 << 23 // 64 MB
 
 // A surfaceSpace is the memory of one evaluation.
 type surfaceSpace struct {
@@ -103,15 +125,12 @@ func (s *Surface) sumUp(part *share, values, targets []float64) {
 	}
 }
 
-func (s *Surface) targetsOf(w *cellSpace, cell int) []float64 {
-	if cell < 0 {
-		return nil
+// putTargets writes those of a cell's rows, and returns them. The base has none.
+func (s *Surface) putTargets(dst []float64, cell int) []float64 {
+	for j := 0; cell >= 0 && j < len(dst); j++ {
+		dst[j] = s.Targets[s.Cells[cell].Rows[j]]
 	}
-	targets := w.targets.Reuse(1, len(s.Cells[cell].Rows)).Data
-	for j, row := range s.Cells[cell].Rows {
-		targets[j] = s.Targets[row]
-	}
-	return targets
+	return dst
 }
 
 // sumRows completes the shares of many rows, by matrix products within each cell.
@@ -139,7 +158,7 @@ func (s *Surface) sumRows(team *work.Team, w *surfaceSpace) {
 			copy(right.Row(j), s.points.Row(row))
 		}
 		s.Kernel.Cross(own.kernel.Reuse(left.Rows, right.Rows), left, right, &own.Scratch)
-		targets := s.targetsOf(own, parts[0].cell)
+		targets := s.putTargets(own.targets.Reuse(1, len(rows)).Data, parts[0].cell)
 		for i := range parts {
 			s.sumUp(&parts[i], own.kernel.Row(i), targets)
 		}
@@ -154,16 +173,25 @@ func (s *Surface) sumRow(w *surfaceSpace) {
 		if len(rows) == 0 {
 			continue
 		}
-		values, exponents := w.kernel.Reuse(1, len(rows)).Data, w.values.Reuse(1, len(rows)).Data
+		values, exponents := w.kernel.Reuse(1, len(rows)).Data, w.values.Reuse(1, len(rows))
 		clear(values)
 		for t := range s.Kernel {
-			form, points := w.asLeft(s.Kernel.Part(w.points, t)).Data, s.Kernel.Part(s.points, t)
-			for j, row := range rows {
-				exponents[j] = 2 * linalg.Dot(form, points.Row(row))
+			form := w.asLeft(s.Kernel.Part(w.points, t))
+			if s.copies != nil {
+				alone.Gemm(linalg.Plain, linalg.Plain, 2, form, s.copies[part.cell+1].View(s.Kernel[:t].Width(), 0, form.Cols, len(rows)), 0, exponents)
+			} else {
+				points := s.Kernel.Part(s.points, t)
+				for j, row := range rows {
+					exponents.Data[j] = 2 * linalg.Dot(form.Data, points.Row(row))
+				}
 			}
-			s.Kernel[t].Decay(exponents)
-			linalg.Axpy(values, s.Kernel[t].Size, exponents)
+			s.Kernel[t].Decay(exponents.Data)
+			linalg.Axpy(values, s.Kernel[t].Size, exponents.Data)
 		}
-		s.sumUp(part, values, s.targetsOf(&w.cellSpace, part.cell))
+		if s.copies != nil {
+			s.sumUp(part, values, s.copies[part.cell+1].Row(s.points.Cols))
+		} else {
+			s.sumUp(part, values, s.putTargets(exponents.Data, part.cell))
+		}
 	}
 }

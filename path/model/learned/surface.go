@@ -41,7 +41,10 @@ type Surface struct {
 	Cells  []Cell
 	Splits []Split
 
-	points linalg.Matrix
+	points linalg.Matrix // by row
+	// Unless the surface is large, the base and then each cell has a copy of its rows' points,
+	// transposed, and under them their targets. One row's kernel values then come three times as fast.
+	copies []linalg.Matrix
 }
 
 // Factor returns exp(slopes·u), softly limited to a factor of about 55 either way, and the
