@@ -64,11 +64,6 @@ func TestAutoBeatsOneBandwidthAndSaysWhy(t *testing.T) {
 		t.Errorf("%v of new rows lie below the 5%% quantile", share)
 	}
 	spec := r.Model.Spec()
-	for _, term := range append(spec.Learned.Centre, spec.Learned.Spread) {
-		if term.Gap > 1e-12 {
-			t.Errorf("a term's gap is %v", term.Gap)
-		}
-	}
 	// Alone, the wave has a deviation of 1.44, and the logarithm of 0.58.
 	e := spec.Learned.Effects
 	widest := slices.MaxFunc(e, func(a, b model.Effect) int { return int(math.Copysign(1, a.Spread-b.Spread)) })

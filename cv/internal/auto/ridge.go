@@ -23,7 +23,7 @@ type ridge struct {
 	spaces    work.FreeList[block]
 }
 
-const ridgeChunk, ridgePart = 768, 96
+const ridgeChunk, ridgePart = 256, 64
 
 func newRidge(s *sample, p *process, landmarks []int) *ridge {
 	r := &ridge{sample: s, p: p}

@@ -1,0 +1,112 @@
+package learned
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+)
+
+func normalCDF(z float64) float64     { return math.Erfc(-z/math.Sqrt2) / 2 }
+func normalDensity(z float64) float64 { return math.Exp(-z*z/2) / math.Sqrt(2*math.Pi) }
+
+func unbounded() *Target { return &Target{Unit: 1, Floor: math.Inf(-1), Ceiling: math.Inf(1)} }
+
+// lawOf returns the law of centre + spread·shock, where the shock is a function of a normal score.
+func lawOf(t *Target, p Place, shock func(z float64) float64) *Law {
+	s := &Shocks{Knots: [3][]float64{{0}, {0}, {0}}}
+	for k := range Nodes {
+		s.Quantiles = append(s.Quantiles, shock(score(k)))
+	}
+	l := new(Law)
+	l.Set(t, s, p)
+	return l
+}
+
+func identity(z float64) float64 { return z }
+
+func near(t *testing.T, what string, got, want, tol float64) {
+	t.Helper()
+	if !(math.Abs(got-want) <= tol) {
+		t.Errorf("%s is %v, not %v", what, got, want)
+	}
+}
+
+func TestANormalLawHasItsClosedForms(t *testing.T) {
+	// A spread of 3 and a further variance of 16 make a deviation of 5.
+	l := lawOf(unbounded(), Place{Centre: 10, Spread: 3, Variance: 16}, identity)
+	for _, z := range []float64{-4.3, -3, -1.64, -0.3, 0.2, 1.96, 3.5, 4.3} {
+		p, y := normalCDF(z), 10+5*z
+		near(t, "a quantile", l.Quantile(p), y, 0.15)
+		near(t, "the chance below", l.Below(y)/p, 1, 0.12)
+		near(t, "the chance above", l.Above(y)/(1-p), 1, 0.12)
+		near(t, "the chance below a quantile", l.Below(l.Quantile(p)), p, 1e-12)
+		near(t, "a shortfall", l.Shortfall(p), 10+5*math.Copysign(normalDensity(z)/min(p, 1-p), z), 0.25)
+		if below := normalDensity(z) + z*p; math.Abs(z) < 4 {
+			near(t, "an expectile", l.Expectile(below/(2*below-z)), y, 0.1)
+			near(t, "a level", l.Expectile(l.level(p)), l.Quantile(p), 1e-9)
+		}
+	}
+}
+
+func TestTheOriginalScaleHasItsOwnMean(t *testing.T) {
+	l := lawOf(unbounded(), Place{Centre: 1, Spread: 0.8}, identity)
+	median := l.Quantile(0.5)
+	l = lawOf(unbounded(), Place{Centre: 1, Spread: 0.8}, identity)
+	l.Exp = true
+	near(t, "the median", l.Quantile(0.5), math.Exp(median), 1e-12)
+	near(t, "the mean", l.Expectile(0.5), math.Exp(1+0.32), 0.02)
+	near(t, "the shortfall", l.Shortfall(normalCDF(1)), math.Exp(1.32)*normalCDF(-0.2)/normalCDF(-1), 0.08)
+	near(t, "a chance", l.Above(math.Exp(1.8)), normalCDF(-1), 1e-9)
+	near(t, "the chance above a negative value", l.Above(-1), 1, 0)
+}
+
+func TestAPileAndDiscreteValuesKeepTheirMass(t *testing.T) {
+	target := &Target{Unit: 1, Ceiling: math.Inf(1)}
+	l := lawOf(target, Place{Centre: 0.5, Spread: 1}, identity)
+	near(t, "the chance below the floor", l.Below(0), 0, 0)
+	near(t, "the chance above it", l.Above(0), normalCDF(0.5), 1e-9)
+	near(t, "a low quantile", l.Quantile(0.2)+l.Shortfall(0.2), 0, 1e-12)
+	near(t, "the mean", l.Expectile(0.5), normalDensity(0.5)+0.5*normalCDF(0.5), 0.003)
+	target.Values = []float64{0, 1, 2, 3}
+	near(t, "a discrete quantile", l.Quantile(0.7), 1, 0)
+	near(t, "the mass of 1", 1-l.Above(1)-l.Below(1), normalCDF(1)-0.5, 1e-9)
+	near(t, "the mass between values", 1-l.Above(1.2)-l.Below(1.2), 0, 1e-12)
+	sure := lawOf(target, Place{Spread: 1, Recalled: true, Target: 2}, identity)
+	near(t, "a recalled target", sure.Expectile(0.9)+sure.Quantile(0.01)+sure.Above(1.9)+sure.Below(2), 5, 0)
+}
+
+func TestOutputsNeverCross(t *testing.T) {
+	rng, ps := rand.New(rand.NewPCG(1, 1)), []float64{1e-9, 1e-5, 4e-5, 0.001, 0.02, 0.3, 0.49, 0.51, 0.8, 0.999, 1 - 4e-5, 1 - 1e-8}
+	for range 300 {
+		sum, target := 0.0, unbounded()
+		if rng.IntN(2) == 0 {
+			target.Floor, target.Ceiling = rng.NormFloat64(), 5
+		}
+		l := lawOf(target, Place{Centre: -3, Spread: 1, Variance: float64(rng.IntN(2))}, func(float64) float64 {
+			sum += float64(rng.IntN(2)) * math.Pow(rng.ExpFloat64(), 3) / 20 // with flats and jumps
+			return sum
+		})
+		var quantiles, expectiles []float64
+		for _, p := range ps {
+			q, shortfall := l.Quantile(p), l.Shortfall(p)
+			quantiles, expectiles = append(quantiles, q), append(expectiles, l.Expectile(p))
+			if !((shortfall-q)*(p-0.5) >= 0) || !(l.Below(q) <= p+1e-9 && l.Above(q) <= 1-p+1e-9) {
+				t.Fatalf("at %v: quantile %v, shortfall %v, chances %v and %v", p, q, shortfall, l.Below(q), l.Above(q))
+			}
+		}
+		if !slices.IsSorted(quantiles) || !slices.IsSorted(expectiles) || math.IsNaN(expectiles[0]) {
+			t.Fatalf("quantiles %v, expectiles %v", quantiles, expectiles)
+		}
+	}
+}
+
+func TestTheCalendarIsThatOfTheClockOnTheWall(t *testing.T) {
+	// Day 19,723 was Monday 1 January 2024.
+	const origin = 19_700.25
+	weekend := Axis{Form: Weekday, Origin: 4 - origin, Low: 5, High: 6, Weight: 1}
+	for day, want := range map[float64]float64{19_723: 0, 19_727.99: 0, 19_728: 1, 19_729.99: 1, 19_730: 0, -4: 1} {
+		near(t, "the weekend", weekend.At(day-origin, 0), want, 0)
+	}
+	near(t, "the wave at 06:00", (&Axis{Form: Wave, Origin: -origin, Width: 1, Weight: 1}).At(19_723.25-origin, 0), 1, 1e-12)
+}
