@@ -23,7 +23,9 @@ func statistical(t *testing.T) {
 }
 
 // band asks for the mean, and the 90% band.
-func band() Options { return Options{Auto: true, Levels: []float64{0.5}, Quantiles: []float64{0.05, 0.95}} }
+func band() Options {
+	return Options{Auto: true, Levels: []float64{0.5}, Quantiles: []float64{0.05, 0.95}}
+}
 
 // cover returns the share of rows within a band's predictions, and the band's mean width.
 func cover(p linalg.Matrix, y []float64) (share, width float64) {

@@ -111,10 +111,12 @@ func TestPredictRowAllocatesNothing(t *testing.T) {
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		t.Skip("under the race detector, sync.Pool drops items at random")
 	}
-	m, x := threeLevels(t, 50, 3)
-	dst := make([]float64, 3)
-	if n := testing.AllocsPerRun(20, func() { check(t, m.PredictRow(dst, x.Row(0))) }); n != 0 {
-		t.Errorf("%v allocations", n)
+	plain, _ := threeLevels(t, 50, 3)
+	for _, m := range []*model.Model{plain, loadFile(t, "model-v2.json"), loadFile(t, "model-v3.json")} {
+		dst, x := make([]float64, len(m.Outputs())), make([]float64, m.Spec().Features)
+		if n := testing.AllocsPerRun(20, func() { check(t, m.PredictRow(dst, x)) }); n != 0 {
+			t.Errorf("%v allocations", n)
+		}
 	}
 }
 

@@ -48,19 +48,6 @@ func TestOtherOutputsComeFromTheSameLaw(t *testing.T) {
 	}
 }
 
-func TestALawPredictsARowWithoutAllocating(t *testing.T) {
-	if raceDetector {
-		t.Skip("the race detector empties pools at random")
-	}
-	m := loadFile(t, "model-v3.json")
-	row, err := m.Spec().Encoding.Encode(inMarch)
-	check(t, err)
-	dst := make([]float64, len(m.Outputs()))
-	if allocations := testing.AllocsPerRun(20, func() { check(t, m.PredictRow(dst, row)) }); allocations > 0 {
-		t.Errorf("%v allocations", allocations)
-	}
-}
-
 func TestAnyModelCanBePacked(t *testing.T) {
 	for _, name := range []string{"model-v1.json", "model-v2.json", "auto-v2-exact.json", "model-v3.json"} {
 		m := loadFile(t, name)

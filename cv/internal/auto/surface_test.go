@@ -69,7 +69,9 @@ func rough(rows, groupSize int) (*sample, *process) {
 	for i := range s.y {
 		s.y[i] += math.Sin(25*s.values.At(i, 1)) - math.Sin(6*s.values.At(i, 0))
 	}
-	axis := func(column int) int { return slices.IndexFunc(s.Axes, func(a learned.Axis) bool { return a.Column == column }) }
+	axis := func(column int) int {
+		return slices.IndexFunc(s.Axes, func(a learned.Axis) bool { return a.Column == column })
+	}
 	term := learned.Term{Profile: &[3]float64{1, 1}, Size: 1, Axes: []int{axis(0), axis(1), axis(2)}, Stretch: []float64{0.5, 4, 0.5}, Mix: linalg.New(3, 0)}
 	return s, &process{kernel: learned.Kernel{term}, linear: make([]float64, len(s.Axes)), noise: 0.09, group: 0.01}
 }
@@ -113,7 +115,9 @@ func TestCellsNearlyEqualOneFitAndDoNotJumpAtTheirBorders(t *testing.T) {
 	if sharp := steepest(centres(s, f, line)); blended > 0.02*0.3 || sharp < 3*blended {
 		t.Errorf("the largest step is %v, and %v without blending; the noise is 0.3", blended, sharp)
 	}
-	loss := func(f fittedSurface) float64 { return s.loss(each(650, func(i int) float64 { return f.heldOut[i].Value })) }
+	loss := func(f fittedSurface) float64 {
+		return s.loss(each(650, func(i int) float64 { return f.heldOut[i].Value }))
+	}
 	if exact := loss(mustFitSurface(t, s, p, shape{leaves: 1, cell: 650, atOnce: 1}, always)); loss(f) > 1.06*exact {
 		t.Errorf("the held-out loss is %v in cells, and %v in one fit", loss(f), exact)
 	}
