@@ -55,7 +55,7 @@ func BenchmarkCells(b *testing.B) {
 func BenchmarkShocks(b *testing.B) {
 	s, _ := rough(benchRows, 1)
 	all := each(benchRows, func(i int) shock {
-		return shock{learned.Place{Centre: 20 * s.values.At(i, 0), Spread: 0.1 + s.values.At(i, 1)}, s.y[i], 1, i, s.folds[i]}
+		return shock{learned.Place{Centre: 20 * s.values.At(i, 0), Spread: 0.1 + s.values.At(i, 1)}, s.y[i], 1, i, s.folds[i], noPile}
 	})
 	b.ReportAllocs()
 	for b.Loop() {

@@ -32,7 +32,7 @@ func (f *fit) describe(future *forecaster) {
 		f.Notes = append(f.Notes, f.describeFuture(future))
 	}
 	gain := mean(each(len(f.Scores), func(k int) float64 { return max(f.Scores[k].gain, -1) }), nil)
-	if gain < 0 && f.Model.Target.Overall[0] < f.Model.Target.Overall[nodes-1] {
+	if gain < 0 && slices.Min(f.y) < slices.Max(f.y) {
 		f.warn("on held-out rows the fit does worse than a constant, by %.2g%% of its loss: the columns may say nothing of the target in new rows", -100*gain)
 	}
 	if f.inTime {

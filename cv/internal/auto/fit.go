@@ -72,6 +72,7 @@ type fit struct {
 	sample
 	rows     []int     // the caller's, by the sample's
 	scaled   []float64 // the target on the model's scale, with its level and its wild values
+	piles    []int     // where each row's target lies
 	timeline *timeline // nil unless the rows are in time
 	levels   []float64 // by period
 	inTime   bool      // rows that were not declared to be in time look so
@@ -110,7 +111,7 @@ func Fit(ctx context.Context, x linalg.Matrix, y []float64, o Options) (*Result,
 
 	f.span(1)
 	f.begin("calibrating", 0.6)
-	shocks := each(len(centres), func(i int) shock { return f.shockOf(i, y[f.rows[i]], levels[i]+centres[i].Value, spreads[i]) })
+	shocks := each(len(centres), func(i int) shock { return f.shockOf(i, levels[i]+centres[i].Value, spreads[i]) })
 	var without []*learned.Shocks
 	err = run(ctx, shockStage, func() (err error) {
 		if f.Model.Skew, err = f.fitSkew(ctx, shocks); err == nil {
@@ -181,16 +182,6 @@ func (f *fit) fitLevel(centres []learned.Estimate) (future *forecaster, levels, 
 	return future, levels, each(n, func(i int) float64 { return left[i] - levels[i] })
 }
 
-// A row at a bound counts as so many spreads beyond it. It is known only to have got that far, and
-// rows like it should reach the bound, and not just straddle it.
-const pastBound = 1
-
-func (f *fit) shockOf(i int, y, centre, spread float64) shock {
-	s := shock{learned.Place{Centre: centre, Spread: spread}, (f.scaled[i] - centre) / spread, f.weights[i], i, f.folds[i]}
-	if y == f.Floor {
-		s.value -= pastBound
-	} else if y == f.Ceiling {
-		s.value += pastBound
-	}
-	return s
+func (f *fit) shockOf(i int, centre, spread float64) shock {
+	return shock{learned.Place{Centre: centre, Spread: spread}, (f.scaled[i] - centre) / spread, f.weights[i], i, f.folds[i], f.piles[i]}
 }

@@ -25,7 +25,8 @@ func (f *fit) prepare(ctx context.Context, x linalg.Matrix, y []float64) (err er
 		f.folds = each(len(f.rows), func(i int) int { return f.groups[i] % mostFolds })
 	}
 	f.scaled = pick(y, f.rows)
-	m.Target, f.y = newTarget(f.scaled, f.Options), tamed(f.scaled)
+	m.Target, f.piles = newTarget(f.scaled, f.weights, f.Options)
+	f.y = tamed(f.scaled)
 	standardise(&m.Target, f.weights, f.y, f.scaled)
 	if err := encodeCategories(ctx, &f.sample); err != nil {
 		return err
@@ -41,7 +42,7 @@ func (f *fit) prepare(ctx context.Context, x linalg.Matrix, y []float64) (err er
 	if len(f.Axes) == 0 { // every column is constant
 		f.addFamily(flag, learned.Axis{Form: learned.Gap})
 	}
-	m.Design, m.Target.Overall = f.Design, overall(f.scaled, f.weights)
+	m.Design, m.Target.Overall = f.Design, f.overall()
 	return err
 }
 

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/kere-go/kere/linalg"
-	"github.com/kere-go/kere/linalg/work"
 	"github.com/kere-go/kere/path/model/learned"
 )
 
@@ -15,9 +14,16 @@ const nodes = learned.Nodes
 // A shock is one row's held-out residual over its held-out spread.
 type shock struct {
 	learned.Place
-	value, weight float64
-	row, fold     int
+	value, weight   float64
+	row, fold, pile int
 }
+
+// Where a row's target lies.
+const (
+	atFloor = iota
+	atCeiling
+	noPile
+)
 
 func sortedShocks(all []shock) []shock {
 	order := each(len(all), func(i int) neighbour { return neighbour{all[i].value, i} })
@@ -79,8 +85,7 @@ func designEffect(all []shock, groups []int) float64 {
 
 // A tally counts shocks at each point of a grid, in bins between the nodes of their pooled law.
 type tally struct {
-	grid   learned.Shocks
-	counts linalg.Matrix            // by point and bin; bin k ends at node k
+	counts learned.Grid             // by point and bin; bin k ends at node k
 	pooled [nodes][binParts]float64 // the pooled quantiles in even steps from each node towards the next
 }
 
@@ -97,19 +102,17 @@ func binEdge(bin int) float64 {
 // newTally gives each of the sorted shocks its own stretch of the pooled probability, so that
 // the counts of all points together are exactly the pooled law.
 func newTally(sorted []shock, alike float64, knots [3][]float64) *tally {
-	t := &tally{grid: learned.Shocks{Knots: knots}, counts: linalg.New(len(knots[0])*len(knots[1])*len(knots[2]), nodes+1)}
+	t := &tally{counts: newGrid(knots, nodes+1)}
 	quantile := pooledQuantiles(sorted, alike)
 	for k := range t.pooled {
 		for part := range binParts {
 			t.pooled[k][part] = quantile(binEdge(k+1) + (binEdge(k+2)-binEdge(k+1))*float64(part)/binParts)
 		}
 	}
-	total, squares := 0.0, 0.0
+	total, rows := 0.0, effectiveRows(sorted)
 	for _, s := range sorted {
-		total, squares = total+s.weight, squares+s.weight*s.weight
+		total += s.weight
 	}
-	rows := total * total / squares
-	t.grid.Rows = rows / alike
 	from, bin := 0.0, 0
 	for _, s := range sorted {
 		for to := from + s.weight/total; from < to; {
@@ -117,7 +120,7 @@ func newTally(sorted []shock, alike float64, knots [3][]float64) *tally {
 			if bin < nodes && binEdge(bin+1) < to {
 				end = binEdge(bin + 1)
 			}
-			t.grid.Corners(s.Place, func(point int, weight float64) { t.counts.Row(point)[bin] += weight * (end - from) * rows })
+			t.counts.Corners(s.Place, func(point int, weight float64) { t.counts.Values[point*(nodes+1)+bin] += weight * (end - from) * rows })
 			if from = end; end < to {
 				bin++
 			}
@@ -127,33 +130,16 @@ func newTally(sorted []shock, alike float64, knots [3][]float64) *tally {
 }
 
 // Each point's counts are joined by so many rows' worth of the pooled law, which shapes its far tails.
-const pooledRows = 10
+const pooledRows = 6
 
-// shocks returns the grid's laws, from counts that are smoothed along each direction with a
-// Gaussian of some width, in knots. An infinite width pools along it.
-func (t *tally) shocks(widths [3]float64) *learned.Shocks {
-	grid, counts, inner := t.grid, t.counts.Data, t.counts.Rows*t.counts.Cols
-	for d, width := range widths {
-		size := len(grid.Knots[d])
-		if math.IsInf(width, 1) {
-			grid.Knots[d] = grid.Knots[d][:1]
-		}
-		inner /= size
-		weights, outer := linalg.New(len(grid.Knots[d]), size), len(counts)/size/inner
-		for k := range weights.Data {
-			weights.Data[k] = math.Exp(-min(square(float64(k/size-k%size)/width)/2, 50))
-		}
-		smooth := make([]float64, outer*weights.Rows*inner)
-		for o := range outer {
-			from := linalg.Matrix{Rows: size, Cols: inner, Stride: inner, Data: counts[o*size*inner:]}
-			alone.Gemm(linalg.Plain, linalg.Plain, 1, weights, from, 0, linalg.Matrix{Rows: weights.Rows, Cols: inner, Stride: inner, Data: smooth[o*weights.Rows*inner:]})
-		}
-		counts = smooth
+// laws returns those of the counts, smoothed.
+func (t *tally) laws(widths [3]float64) learned.Grid {
+	counts := smoothed(t.counts, widths)
+	laws := learned.Grid{Knots: counts.Knots}
+	for own := range slices.Chunk(counts.Values, nodes+1) {
+		laws.Values = t.appendQuantiles(laws.Values, own)
 	}
-	for own := range slices.Chunk(counts, nodes+1) {
-		grid.Quantiles = t.appendQuantiles(grid.Quantiles, own)
-	}
-	return &grid
+	return laws
 }
 
 // appendQuantiles finds each node's probability among a point's counts, and takes the pooled quantile there.
@@ -187,82 +173,72 @@ func (t *tally) appendQuantiles(dst, counts []float64) []float64 {
 	return dst
 }
 
-// knotsOf returns up to count quantiles of one coordinate of the shocks, at least a gap apart.
-// Among rows that share their features, a held-out value falls as the row's own target rises. The
-// gap is far wider than that fall, so a law cannot read the target from it.
-func knotsOf(all []shock, count int, coordinate, gap func(shock) float64) []float64 {
-	order := each(len(all), func(i int) neighbour { return neighbour{coordinate(all[i]), i} })
-	slices.SortFunc(order, byDistance)
-	var knots []float64
-	for k := range count {
-		at := int((float64(k) + 0.25) / (float64(count) - 0.5) * float64(len(order)-1))
-		around := order[max(at-10, 0):min(at+11, len(order))]
-		if least := median(each(len(around), func(i int) float64 { return gap(all[around[i].row]) })); k == 0 || order[at].distance-knots[len(knots)-1] > least {
-			knots = append(knots, order[at].distance)
-		}
-	}
-	return knots
-}
-
-// Widths are chosen on at most so many rows.
-const scoredShocks = 20_000
-
-// fitShocks returns the laws of all the shocks, and those without each fold. The widths of the
-// smoothing are chosen, one direction at a time, by the folds' CRPS.
+// fitShocks returns the piles and laws of all the shocks, and those without each fold. The widths
+// of their smoothing are chosen by the log loss of the piles, and by the CRPS of the laws.
 func fitShocks(ctx context.Context, all []shock, alike float64, folds int) (whole learned.Shocks, without []*learned.Shocks) {
-	team, n := work.TeamOf(ctx), len(all)
-	knots := [3][]float64{
-		knotsOf(all, min(max(n/50, 3), 49), func(s shock) float64 { return s.Centre }, func(s shock) float64 { return 0.2 * s.Spread }),
-		knotsOf(all, 7, func(s shock) float64 { return math.Log(s.Spread) }, func(shock) float64 { return 0.1 }),
-		knotsOf(all, 5, func(s shock) float64 { return s.Skew }, func(shock) float64 { return 0.05 }),
-	}
 	all = sortedShocks(all)
-	tallies, held := make([]*tally, folds+1), make([][]shock, folds)
-	team.For(folds+1, func(fold int) {
-		rest := slices.DeleteFunc(slices.Clone(all), func(s shock) bool { return s.fold == fold })
-		if len(rest) == 0 {
-			rest = all
-		}
-		tallies[fold] = newTally(rest, alike, knots)
+	rest := offPiles(all)
+	pileKnots, lawKnots := gridKnots(all), gridKnots(rest)
+	piles := fitGrids(ctx, all, folds, pileKnots, func(own []shock) smoother { return countPiles(own, pileKnots) }, pileLoss)
+	laws := fitGrids(ctx, rest, folds, lawKnots, func(own []shock) smoother { return newTally(own, alike, lawKnots).laws }, crps)
+	without = each(folds+1, func(fold int) *learned.Shocks {
+		return &learned.Shocks{Piles: piles[fold], Laws: laws[fold], Rows: effectiveRows(all) / alike}
 	})
-	for i := 0; i < n; i += ceilDiv(n, scoredShocks) {
-		held[all[i].fold] = append(held[all[i].fold], all[i])
-	}
-	score := func(widths [3]float64) (laws []*learned.Shocks, losses []float64) {
-		laws, byFold := make([]*learned.Shocks, folds), make([][]float64, folds)
-		team.For(folds, func(fold int) {
-			laws[fold] = tallies[fold].shocks(widths)
-			byFold[fold] = crps(laws[fold], held[fold])
-		})
-		return laws, slices.Concat(byFold...)
-	}
-	best := [3]float64{math.Inf(1), math.Inf(1), math.Inf(1)}
-	without, least := score(best)
-	for d := range best {
-		for width := float64(len(knots[d])) / 4; width > 0.25 && ctx.Err() == nil; width /= 2.5 {
-			tried := best
-			tried[d] = width
-			laws, losses := score(tried)
-			if gain, deviation := moments(each(len(least), func(i int) float64 { return least[i] - losses[i] }), nil); gain > deviation/math.Sqrt(float64(len(least))) {
-				best, without, least = tried, laws, losses
-			}
-		}
-	}
-	return *tallies[folds].shocks(best), without
+	return *without[folds], without[:folds]
 }
 
-// crps returns half of each row's continuous ranked probability score, times its weight.
-func crps(laws *learned.Shocks, held []shock) []float64 {
-	var q [nodes]float64
-	return each(len(held), func(i int) (loss float64) {
-		s := held[i]
-		laws.At(&q, s.Place)
-		for k, v := range q {
-			r := s.Centre + s.Spread*s.value - v
-			if loss += learned.Mass(k) * learned.Probability(k) * r; r < 0 {
-				loss -= learned.Mass(k) * r
+// offPiles returns the shocks of the rows at no pile. If there are none, any will do: no law gives them a chance.
+func offPiles(all []shock) []shock {
+	if rest := slices.DeleteFunc(slices.Clone(all), func(s shock) bool { return s.pile != noPile }); len(rest) > 0 {
+		return rest
+	}
+	return all
+}
+
+// effectiveRows is Kish's number, (Σv)²/Σv².
+func effectiveRows(all []shock) float64 {
+	total, squares := 0.0, 0.0
+	for _, s := range all {
+		total, squares = total+s.weight, squares+s.weight*s.weight
+	}
+	return total * total / squares
+}
+
+// crps returns half of a row's continuous ranked probability score: its pinball loss, integrated over the probability.
+func crps(laws *learned.Grid, s shock, q []float64) (loss float64) {
+	laws.At(q[:nodes], s.Place)
+	for k, v := range q[:nodes] {
+		r := s.value - v
+		loss += learned.Mass(k) * (learned.Probability(k)*r - min(r, 0))
+	}
+	return s.Spread * loss
+}
+
+// countPiles returns the smoother of the shares of the rows at the floor and at the ceiling.
+func countPiles(all []shock, knots [3][]float64) smoother {
+	// Where a point has next to no rows, so many of the whole sample's decide.
+	const overallRows = 0.01
+	counts, overall := newGrid(knots, 3), [3]float64{}
+	for _, s := range all {
+		overall[s.pile] += s.weight
+		counts.Corners(s.Place, func(point int, weight float64) { counts.Values[3*point+s.pile] += weight * s.weight })
+	}
+	total := overall[0] + overall[1] + overall[2]
+	return func(widths [3]float64) learned.Grid {
+		smooth := smoothed(counts, widths)
+		shares := learned.Grid{Knots: smooth.Knots}
+		for own := range slices.Chunk(smooth.Values, 3) {
+			for _, pile := range []int{atFloor, atCeiling} {
+				shares.Values = append(shares.Values, (own[pile]+overallRows*overall[pile]/total)/(own[0]+own[1]+own[2]+overallRows))
 			}
 		}
-		return s.weight * loss
-	})
+		return shares
+	}
+}
+
+// pileLoss is minus the logarithm of the chance that a row's outcome was given, but bounded.
+func pileLoss(piles *learned.Grid, s shock, chances []float64) float64 {
+	piles.At(chances[:2], s.Place)
+	chances[noPile] = 1 - chances[atFloor] - chances[atCeiling]
+	return -math.Log(chances[s.pile] + 0.01)
 }

@@ -17,11 +17,25 @@ const (
 	leastCopyShare, mostDisagreement = 0.05, 0.01
 )
 
-// newTarget returns the bounds and values of y, on a scale that is still y's own.
-func newTarget(y []float64, o Options) learned.Target {
+// newTarget returns the bounds, piles and values of y, on a scale that is still y's own, and where each row lies.
+func newTarget(y, weights []float64, o Options) (t learned.Target, piles []int) {
 	t, sorted := learned.Target{Unit: 1, Floor: o.Floor, Ceiling: o.Ceiling}, slices.Sorted(slices.Values(y))
 	if sorted[0] >= 0 && (o.Encoding == nil || !o.Encoding.Target.Log) {
 		t.Floor = max(t.Floor, 0)
+	}
+	t.Inner, piles = [2]float64{t.Floor, t.Ceiling}, slices.Repeat([]int{noPile}, len(y))
+	low, high := t.Ceiling, t.Floor // of the rows off the piles
+	for i, v := range y {
+		if pile := slices.Index([]float64{o.Floor, o.Ceiling}, v); pile >= 0 {
+			piles[i], t.Piles[pile] = pile, t.Piles[pile]+weights[i]/float64(len(y))
+		} else {
+			low, high = min(low, v), max(high, v)
+		}
+	}
+	for pile, nearest := range []float64{min(low, high), high} {
+		if t.Piles[pile] > 0 {
+			t.Inner[pile] = nearest
+		}
 	}
 	lone := 0
 	for i, v := range sorted {
@@ -32,7 +46,7 @@ func newTarget(y []float64, o Options) learned.Target {
 	if values := slices.Compact(sorted); len(values) <= mostValues && float64(lone) <= mostLoneShare*float64(len(y)) {
 		t.Values = slices.Clone(values)
 	}
-	return t
+	return t, piles
 }
 
 // tamed returns y with its wild values drawn in. One such would move the centre around it, and so
@@ -69,9 +83,9 @@ func standardise(t *learned.Target, weights, values []float64, others ...[]float
 	return unit
 }
 
-// overall returns the law of some values.
-func overall(values, weights []float64) (law [nodes]float64) {
-	quantile := pooledQuantiles(sortedShocks(each(len(values), func(i int) shock { return shock{value: values[i], weight: weights[i], row: i} })), 1)
+// overall returns the law of the targets off the piles.
+func (f *fit) overall() (law [nodes]float64) {
+	quantile := pooledQuantiles(sortedShocks(offPiles(each(len(f.scaled), func(i int) shock { return f.shockOf(i, 0, 1) }))), 1)
 	for k := range law {
 		law[k] = quantile(learned.Probability(k))
 	}

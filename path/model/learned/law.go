@@ -8,45 +8,62 @@ import (
 // A Target says how the scale that a model is fitted on stands to y.
 type Target struct {
 	Origin, Unit float64 // y is Origin + Unit·v
-	// y stays from Floor to Ceiling, which may be infinite.
+	// y stays from Floor to Ceiling, which may be infinite. Piles are the shares of the training rows
+	// that pile up on those two. Any other y stays within Inner.
 	Floor, Ceiling float64
+	Piles, Inner   [2]float64
 	// Values, if there are any, are all that y takes within their range, ascending.
 	Values []float64
-	// Overall is the law of the training targets themselves, on the model's scale.
+	// Overall is the law of the training targets off the piles, on the model's scale.
 	Overall [Nodes]float64
 }
 
-// A Law is the distribution of one row's target.
+// A Law is the distribution of one row's target: a chance of each pile, and a law of the rest.
 type Law struct {
+	// Exp makes it the law of exp(y). Set it first.
+	Exp    bool
 	target *Target
-	// Exp makes it the law of exp(y).
-	Exp bool
-	// On the model's scale, the quantile function is linear between these nodes. Beyond them its tails are exponential.
+	piles  [2]float64
+	// On the model's scale, the rest's quantile function is linear between these nodes. Beyond them its tails are exponential.
 	nodes [Nodes]float64
 	sure  bool // that y is the value
 	value float64
-	// With y the nodes' own values less the median, sums[k] = ∫ y dp up to node k.
-	median, mean float64
-	y, sums      [Nodes]float64
-	summed       bool
+	// For sums, the whole quantile function less the median is linear between the points (p, y): the nodes,
+	// and two at each end for a pile. sums[k] is ∫ y dp up to point k.
+	median     float64
+	p, y, sums [points]float64
+	summed     bool
 }
+
+const points = Nodes + 4
 
 // Set makes l the law at a place.
 func (l *Law) Set(t *Target, s *Shocks, p Place) {
 	l.target, l.sure, l.value, l.summed = t, p.Recalled, p.Target, false
 	s.At(&l.nodes, p)
+	s.Piles.At(l.piles[:], p)
+	for k, overall := range t.Piles { // the more that a row leaves unknown, the more it is like any other
+		l.piles[k] += min(p.Variance, 1) * (overall - l.piles[k])
+	}
+	if l.sure {
+		l.piles = [2]float64{}
+	}
 }
 
 // SetOverall makes l the law of the training targets.
-func (l *Law) SetOverall(t *Target) { l.target, l.nodes, l.sure, l.summed = t, t.Overall, false, false }
+func (l *Law) SetOverall(t *Target) {
+	l.target, l.nodes, l.piles, l.sure, l.summed = t, t.Overall, t.Piles, false, false
+}
+
+// rest returns the chance of neither pile.
+func (l *Law) rest() float64 { return max(1-l.piles[0]-l.piles[1], 0) }
 
 // unscaled returns y for a value on the model's scale.
 func (l *Law) unscaled(v float64) float64 {
-	t := l.target
 	if l.sure {
 		return l.value
 	}
-	return min(max(t.Origin+t.Unit*v, t.Floor), t.Ceiling)
+	return min(max(l.target.Origin+l.target.Unit*v, l.target.Inner[0]), l.target.Inner[1])
 }
 
 func (l *Law) output(y float64) float64 {
@@ -62,23 +79,30 @@ func (l *Law) tailSlopes() (low, high float64) {
 	return (l.nodes[4] - l.nodes[0]) / factor, (l.nodes[Nodes-1] - l.nodes[Nodes-5]) / factor
 }
 
-// scaledQuantile is on the model's scale.
-func (l *Law) scaledQuantile(p float64) float64 {
-	if tail := min(p, 1-p); tail < probabilities[0] {
-		low, high := l.tailSlopes()
-		if p < 0.5 {
-			return l.nodes[0] - low*math.Log(probabilities[0]/tail)
-		}
-		return l.nodes[Nodes-1] + high*math.Log(probabilities[0]/tail)
+// smoothQuantile is y's, as if it took any value off the piles.
+func (l *Law) smoothQuantile(p float64) float64 {
+	if l.piles[0] > 0 && (p <= l.piles[0] || l.rest() == 0 && l.piles[1] == 0) {
+		return l.target.Floor
 	}
-	k, t := Bracket(probabilities[:], p)
+	if l.piles[1] > 0 && (1-p <= l.piles[1] || l.rest() == 0) {
+		return l.target.Ceiling
+	}
+	below, above := (p-l.piles[0])/l.rest(), (1-p-l.piles[1])/l.rest()
+	if min(below, above) < probabilities[0] {
+		low, high := l.tailSlopes()
+		if below < above {
+			return l.unscaled(l.nodes[0] - low*math.Log(probabilities[0]/below))
+		}
+		return l.unscaled(l.nodes[Nodes-1] + high*math.Log(probabilities[0]/max(above, 1e-17)))
+	}
+	k, t := Bracket(probabilities[:], below)
 	next := l.nodes[min(k+1, Nodes-1)]
-	return min(l.nodes[k]+t*(next-l.nodes[k]), next)
+	return l.unscaled(min(l.nodes[k]+t*(next-l.nodes[k]), next))
 }
 
 // Quantile returns the value that has a share p of the law below it.
 func (l *Law) Quantile(p float64) float64 {
-	y, values := l.unscaled(l.scaledQuantile(p)), l.target.Values
+	y, values := l.smoothQuantile(p), l.target.Values
 	if len(values) > 0 && y > values[0] && y < values[len(values)-1] {
 		k, t := Bracket(values, y)
 		y = values[k+int(t+0.5)]
@@ -108,6 +132,10 @@ func (l *Law) chance(threshold float64, orEqual bool) float64 {
 		return 1
 	case l.sure || !counts(t.Floor):
 		return 0
+	case !counts(t.Inner[0]):
+		return l.piles[0]
+	case counts(t.Inner[1]):
+		return 1 - l.piles[1]
 	}
 	y := threshold
 	if l.Exp {
@@ -117,7 +145,11 @@ func (l *Law) chance(threshold float64, orEqual bool) float64 {
 	if k := sort.Search(len(t.Values), func(k int) bool { return !counts(t.Values[k]) }); k > 0 && k < len(t.Values) {
 		y = (t.Values[k-1] + t.Values[k]) / 2
 	}
-	v := (y - t.Origin) / t.Unit
+	return l.piles[0] + l.rest()*l.restBelow((y-t.Origin)/t.Unit, orEqual)
+}
+
+// restBelow inverts the rest's quantile function, on the model's scale.
+func (l *Law) restBelow(v float64, orEqual bool) float64 {
 	k := sort.Search(Nodes, func(k int) bool { return l.nodes[k] > v || !orEqual && l.nodes[k] == v })
 	low, high := l.tailSlopes()
 	switch {
@@ -135,42 +167,45 @@ func (l *Law) sum() {
 	if l.summed {
 		return
 	}
-	l.summed, l.median = true, l.output(l.unscaled(l.nodes[Nodes/2]))
+	l.summed, l.median = true, l.output(l.smoothQuantile(0.5))
 	for k, v := range l.nodes {
-		l.y[k] = l.output(l.unscaled(v)) - l.median
+		l.p[k+2], l.y[k+2] = l.piles[0]+l.rest()*probabilities[k], l.output(l.unscaled(v))-l.median
 	}
-	l.sums[0] = probabilities[0] * l.y[0]
-	for k := 1; k < Nodes; k++ {
-		l.sums[k] = l.sums[k-1] + (probabilities[k]-probabilities[k-1])*(l.y[k-1]+l.y[k])/2
+	low, high := l.y[2], l.y[points-3]
+	if l.piles[0] > 0 {
+		low = l.output(l.target.Floor) - l.median
 	}
-	l.mean = l.sums[Nodes-1] + probabilities[0]*l.y[Nodes-1]
+	if l.piles[1] > 0 {
+		high = l.output(l.target.Ceiling) - l.median
+	}
+	l.p[1], l.y[0], l.y[1] = l.piles[0], low, low
+	l.p[points-2], l.p[points-1], l.y[points-2], l.y[points-1] = l.piles[0]+l.rest(), 1, high, high
+	for k := 1; k < points; k++ {
+		l.sums[k] = l.sums[k-1] + (l.p[k]-l.p[k-1])*(l.y[k-1]+l.y[k])/2
+	}
 }
 
-// sumBelow returns ∫ y dp from 0 to p, within the nodes.
+// sumBelow returns ∫ y dp from 0 to p.
 func (l *Law) sumBelow(p float64) float64 {
-	k, t := Bracket(probabilities[:], p)
-	return l.sums[k] + (p-probabilities[k])*(l.y[k]+t*(l.y[min(k+1, Nodes-1)]-l.y[k])/2)
+	k, t := Bracket(l.p[:], p)
+	return l.sums[k] + (p-l.p[k])*(l.y[k]+t*(l.y[min(k+1, points-1)]-l.y[k])/2)
 }
 
 // Shortfall returns the mean of the law beyond its p-quantile, on the side away from the median.
 func (l *Law) Shortfall(p float64) float64 {
 	l.sum()
-	// In an exponential tail, the mean lies where a share 1/e of the tail is left. Near the last
-	// nodes, which stand for all beyond them, that is the further of the two.
-	tail, q := min(p, 1-p), l.Quantile(p)
-	far := min(tail, probabilities[0]) / math.E
+	// The sums stop at the last node. The mean of an exponential tail lies where 1/e of it is left.
+	tail := min(p, 1-p)
+	far := min(tail, probabilities[0])
 	if p < 0.5 {
-		beyond := l.output(l.unscaled(l.scaledQuantile(far))) - l.median
-		if tail > probabilities[0] {
-			beyond = (l.sumBelow(p) + probabilities[0]*(beyond-l.y[0])) / tail
-		}
-		return l.bounded(min(l.median+beyond, q))
+		beyond := l.output(l.smoothQuantile(far/math.E)) - l.median
+		return l.bounded(min(l.median+(l.sumBelow(p)+far*(beyond-l.y[0]))/tail, l.Quantile(p)))
 	}
-	beyond := l.output(l.unscaled(l.scaledQuantile(min(1-far, 1-0x1p-53)))) - l.median
-	if tail > probabilities[0] {
-		beyond = (l.mean - l.sumBelow(p) + probabilities[0]*(beyond-l.y[Nodes-1])) / tail
+	beyond := l.output(l.smoothQuantile(1-far/math.E)) - l.median
+	if tail > far {
+		beyond = (l.sums[points-1] - l.sumBelow(p) + far*(beyond-l.y[points-1])) / tail
 	}
-	return l.bounded(max(l.median+beyond, q))
+	return l.bounded(max(l.median+beyond, l.Quantile(p)))
 }
 
 // bounded undoes the rounding error of sums about the median.
@@ -179,19 +214,17 @@ func (l *Law) bounded(v float64) float64 {
 }
 
 // Expectile returns the e with level·E(y − e)₊ = (1 − level)·E(e − y)₊. With L(e) = E(e − y)₊, that is
-// the root of f(e) = level·(mean − e) + (2·level − 1)·L(e), which falls, and is quadratic between nodes.
+// the root of f(e) = level·(mean − e) + (2·level − 1)·L(e), which falls, and is quadratic between points.
 func (l *Law) Expectile(level float64) float64 {
 	l.sum()
-	f := func(k int) float64 {
-		return level*(l.mean-l.y[k]) + (2*level-1)*(l.y[k]*probabilities[k]-l.sums[k])
-	}
-	k := max(sort.Search(Nodes-1, func(k int) bool { return f(k) <= 0 })-1, 0)
+	f := func(k int) float64 { return level*(l.sums[points-1]-l.y[k]) + (2*level-1)*(l.y[k]*l.p[k]-l.sums[k]) }
+	k := max(sort.Search(points-1, func(k int) bool { return f(k) <= 0 })-1, 0)
 	width := l.y[k+1] - l.y[k]
 	if !(width > 0) {
 		return l.bounded(l.median + l.y[k])
 	}
 	// In t = (e − y[k])/width, f/width is c − b·t + a·t².
-	a, b, c := (level-0.5)*(probabilities[k+1]-probabilities[k]), level-(2*level-1)*probabilities[k], f(k)/width
+	a, b, c := (level-0.5)*(l.p[k+1]-l.p[k]), level-(2*level-1)*l.p[k], f(k)/width
 	t := 2 * c / (b + math.Sqrt(max(b*b-4*a*c, 0)))
 	return l.bounded(l.median + l.y[k] + min(max(t, 0), 1)*width)
 }
@@ -201,9 +234,9 @@ func (l *Law) level(p float64) float64 {
 	l.sum()
 	const extreme = 1e-9
 	p = min(max(p, probabilities[0]), probabilities[Nodes-1])
-	e := l.output(l.unscaled(l.scaledQuantile(p))) - l.median
+	e := l.output(l.smoothQuantile(p)) - l.median
 	below := e*p - l.sumBelow(p)
-	if level := below / (2*below + l.mean - e); !math.IsNaN(level) {
+	if level := below / (2*below + l.sums[points-1] - e); !math.IsNaN(level) {
 		return min(max(level, extreme), 1-extreme)
 	}
 	return p

@@ -10,13 +10,17 @@ import (
 func normalCDF(z float64) float64     { return math.Erfc(-z/math.Sqrt2) / 2 }
 func normalDensity(z float64) float64 { return math.Exp(-z*z/2) / math.Sqrt(2*math.Pi) }
 
-func unbounded() *Target { return &Target{Unit: 1, Floor: math.Inf(-1), Ceiling: math.Inf(1)} }
+func unbounded() *Target {
+	return &Target{Unit: 1, Floor: math.Inf(-1), Ceiling: math.Inf(1), Inner: [2]float64{math.Inf(-1), math.Inf(1)}}
+}
+
+var onePoint = [3][]float64{{0}, {0}, {0}}
 
 // lawOf returns the law of centre + spread·shock, where the shock is a function of a normal score.
 func lawOf(t *Target, p Place, shock func(z float64) float64) *Law {
-	s := &Shocks{Knots: [3][]float64{{0}, {0}, {0}}}
+	s := &Shocks{Piles: Grid{onePoint, t.Piles[:]}, Laws: Grid{Knots: onePoint}}
 	for k := range Nodes {
-		s.Quantiles = append(s.Quantiles, shock(score(k)))
+		s.Laws.Values = append(s.Laws.Values, shock(score(k)))
 	}
 	l := new(Law)
 	l.Set(t, s, p)
@@ -62,18 +66,23 @@ func TestTheOriginalScaleHasItsOwnMean(t *testing.T) {
 }
 
 func TestAPileAndDiscreteValuesKeepTheirMass(t *testing.T) {
-	target := &Target{Unit: 1, Ceiling: math.Inf(1)}
-	l := lawOf(target, Place{Centre: 0.5, Spread: 1}, identity)
+	// Zero with a chance of 0.3, and otherwise normal about 8.
+	target := &Target{Unit: 1, Ceiling: math.Inf(1), Inner: [2]float64{1, math.Inf(1)}, Piles: [2]float64{0.3, 0}}
+	l := lawOf(target, Place{Centre: 8, Spread: 1}, identity)
 	near(t, "the chance below the floor", l.Below(0), 0, 0)
-	near(t, "the chance above it", l.Above(0), normalCDF(0.5), 1e-9)
-	near(t, "a low quantile", l.Quantile(0.2)+l.Shortfall(0.2), 0, 1e-12)
-	near(t, "the mean", l.Expectile(0.5), normalDensity(0.5)+0.5*normalCDF(0.5), 0.003)
-	target.Values = []float64{0, 1, 2, 3}
-	near(t, "a discrete quantile", l.Quantile(0.7), 1, 0)
-	near(t, "the mass of 1", 1-l.Above(1)-l.Below(1), normalCDF(1)-0.5, 1e-9)
-	near(t, "the mass between values", 1-l.Above(1.2)-l.Below(1.2), 0, 1e-12)
-	sure := lawOf(target, Place{Spread: 1, Recalled: true, Target: 2}, identity)
-	near(t, "a recalled target", sure.Expectile(0.9)+sure.Quantile(0.01)+sure.Above(1.9)+sure.Below(2), 5, 0)
+	near(t, "the chance above it", l.Above(0), 0.7, 1e-15)
+	near(t, "a low quantile", l.Quantile(0.29)+l.Shortfall(0.29), 0, 1e-12)
+	near(t, "the rest's median", l.Quantile(0.65), 8, 1e-12)
+	near(t, "the mean", l.Expectile(0.5), 5.6, 1e-3)
+	near(t, "an expectile between the parts", l.Expectile(0.2), 0.2*5.6/(0.2*0.7+0.8*0.3), 1e-3)
+	target.Values = []float64{0, 7, 8, 9, 10}
+	near(t, "a discrete quantile", l.Quantile(0.7), 8, 0)
+	near(t, "the mass of 8", 1-l.Above(8)-l.Below(8), 0.7*(2*normalCDF(0.5)-1), 1e-9)
+	near(t, "the mass between values", 1-l.Above(8.2)-l.Below(8.2), 0, 1e-12)
+	coin := lawOf(&Target{Unit: 1, Ceiling: 1, Piles: [2]float64{0.25, 0.75}}, Place{Spread: 1}, identity)
+	near(t, "a coin's mean and chance", coin.Expectile(0.5)+coin.Above(0.5)+coin.Quantile(0.26), 2.5, 1e-12)
+	sure := lawOf(target, Place{Spread: 1, Recalled: true, Target: 7}, identity)
+	near(t, "a recalled target", sure.Expectile(0.9)+sure.Quantile(0.01)+sure.Above(6.9)+sure.Below(7), 15, 0)
 }
 
 func TestOutputsNeverCross(t *testing.T) {
@@ -81,7 +90,7 @@ func TestOutputsNeverCross(t *testing.T) {
 	for range 300 {
 		sum, target := 0.0, unbounded()
 		if rng.IntN(2) == 0 {
-			target.Floor, target.Ceiling = rng.NormFloat64(), 5
+			target.Floor, target.Ceiling, target.Inner, target.Piles = -2, 5, [2]float64{-1.9, 4}, [2]float64{rng.Float64() / 2, rng.Float64() / 2}
 		}
 		l := lawOf(target, Place{Centre: -3, Spread: 1, Variance: float64(rng.IntN(2))}, func(float64) float64 {
 			sum += float64(rng.IntN(2)) * math.Pow(rng.ExpFloat64(), 3) / 20 // with flats and jumps

@@ -152,7 +152,8 @@ func (m *Model) Places(team *work.Team, w *Workspace, values, u linalg.Matrix) [
 
 // Level returns that of the expectile which typically equals the p-quantile.
 func (m *Model) Level(p float64) float64 {
-	law := Law{target: &Target{Unit: 1, Floor: math.Inf(-1), Ceiling: math.Inf(1)}, nodes: m.Shocks.Pooled()}
+	all := [2]float64{math.Inf(-1), math.Inf(1)}
+	law := Law{target: &Target{Unit: 1, Floor: all[0], Ceiling: all[1], Inner: all}, nodes: m.Shocks.Pooled()}
 	return law.level(p)
 }
 

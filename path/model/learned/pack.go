@@ -212,7 +212,7 @@ func (c *coder) model(m *Model) {
 		c.float(&a.Low, &a.High, &a.Origin, &a.Width, &a.Mean, &a.Weight)
 	})
 	t, clock, spread := &m.Target, &m.Clock, &m.Spread
-	c.float(&t.Origin, &t.Unit, &t.Floor, &t.Ceiling)
+	c.float(&t.Origin, &t.Unit, &t.Floor, &t.Ceiling, &t.Inner[0], &t.Inner[1], &t.Piles[0], &t.Piles[1])
 	c.floats(&t.Values)
 	for k := range t.Overall {
 		c.float(&t.Overall[k])
@@ -223,7 +223,10 @@ func (c *coder) model(m *Model) {
 	c.float(&clock.Level, &clock.Slope, &clock.Drift, &clock.Reach)
 	c.surface(&spread.Surface)
 	c.float(&spread.Origin, &spread.Unit, &spread.Least, &spread.Powers[0], &spread.Powers[1], &spread.Powers[2], &spread.LeastScatter)
-	c.floats(&m.Skew, &m.Shocks.Knots[0], &m.Shocks.Knots[1], &m.Shocks.Knots[2], &m.Shocks.Quantiles)
+	c.floats(&m.Skew)
+	for _, g := range []*Grid{&m.Shocks.Piles, &m.Shocks.Laws} {
+		c.floats(&g.Knots[0], &g.Knots[1], &g.Knots[2], &g.Values)
+	}
 	c.float(&m.Shocks.Rows)
 	list(c, &m.Recall.Hashes, 8, c.word)
 	c.floats(&m.Recall.Targets)

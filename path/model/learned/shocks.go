@@ -2,6 +2,7 @@ package learned
 
 import (
 	"math"
+	"slices"
 
 	"github.com/kere-go/kere/linalg"
 )
@@ -36,28 +37,26 @@ var masses = func() (m [Nodes]float64) {
 	return m
 }()
 
-// Shocks are the laws of held-out residuals over their spread, on a grid of places. Between the
-// grid's points, each quantile is interpolated.
-type Shocks struct {
+// A Grid holds some values at each of its points, and interpolates between them.
+type Grid struct {
 	// Knots ascend along the centre, the logarithm of the spread, and the skew.
 	Knots [3][]float64
-	// Quantiles has the Nodes of each point of the grid, with the skew running fastest.
-	Quantiles []float64
-	Rows      float64 // the effective number of held-out rows behind them
+	// Values has those of one point after another, with the skew running fastest.
+	Values []float64
 }
 
 // Corners calls visit for the grid's points around a place, with weights that sum to 1.
-func (s *Shocks) Corners(p Place, visit func(point int, weight float64)) {
+func (g *Grid) Corners(p Place, visit func(point int, weight float64)) {
 	var first [3]int
 	var along [3]float64
 	for d, v := range [3]float64{p.Centre, math.Log(p.Spread), p.Skew} {
-		first[d], along[d] = Bracket(s.Knots[d], v)
+		first[d], along[d] = Bracket(g.Knots[d], v)
 	}
 	for corner := range 8 {
 		point, weight := 0, 1.0
 		for d, t := range along {
 			far := corner >> d & 1
-			point, weight = point*len(s.Knots[d])+first[d]+far, weight*[2]float64{1 - t, t}[far]
+			point, weight = point*len(g.Knots[d])+first[d]+far, weight*[2]float64{1 - t, t}[far]
 		}
 		if weight > 0 {
 			visit(point, weight)
@@ -65,10 +64,25 @@ func (s *Shocks) Corners(p Place, visit func(point int, weight float64)) {
 	}
 }
 
+// At writes the values at a place.
+func (g *Grid) At(dst []float64, p Place) {
+	clear(dst)
+	g.Corners(p, func(point int, weight float64) { linalg.Axpy(dst, weight, g.Values[point*len(dst):][:len(dst)]) })
+}
+
+// Shocks say how held-out targets lay about their centres.
+type Shocks struct {
+	// Piles has the chances that y is the target's floor, and that it is its ceiling.
+	Piles Grid
+	// Laws has the Nodes of the other rows' residuals over their spread.
+	Laws Grid
+	Rows float64 // the effective number of held-out rows behind them
+}
+
 // Pooled returns the mean of the grid's laws.
 func (s *Shocks) Pooled() (q [Nodes]float64) {
-	for from := 0; from < len(s.Quantiles); from += Nodes {
-		linalg.Axpy(q[:], Nodes/float64(len(s.Quantiles)), s.Quantiles[from:][:Nodes])
+	for own := range slices.Chunk(s.Laws.Values, Nodes) {
+		linalg.Axpy(q[:], Nodes/float64(len(s.Laws.Values)), own)
 	}
 	return q
 }
@@ -86,8 +100,10 @@ func Moments(q *[Nodes]float64) (mean, variance float64) {
 // law's own, it adds a normal law as the sum would nearly be: each quantile's distance d from the
 // mean becomes (σ·d + e²·z)/√(σ² + e²), at its normal score z.
 func (s *Shocks) At(q *[Nodes]float64, p Place) {
-	clear(q[:])
-	s.Corners(p, func(point int, weight float64) { linalg.Axpy(q[:], weight*p.Spread, s.Quantiles[point*Nodes:][:Nodes]) })
+	s.Laws.At(q[:], p)
+	for k := range q {
+		q[k] *= p.Spread
+	}
 	if p.Variance > 0 {
 		mean, variance := Moments(q)
 		own, total := math.Sqrt(variance), math.Sqrt(variance+p.Variance)

@@ -15,15 +15,18 @@ func within(indices []int, count int) bool {
 func (m *Model) valid(features int) bool {
 	badColumn := func(c Column) bool { return c.Feature < 0 || c.Width < 1 || c.Width > features-c.Feature }
 	badAxis := func(a Axis) bool { return a.Column < 0 || a.Column >= len(m.Columns) }
-	points := 1.0
-	for _, knots := range m.Shocks.Knots {
-		points *= float64(len(knots))
-	}
 	return len(m.Axes) > 0 && !slices.ContainsFunc(m.Columns, badColumn) && !slices.ContainsFunc(m.Axes, badAxis) &&
 		m.Target.Unit > 0 && m.Target.Floor <= m.Target.Ceiling && slices.IsSorted(m.Target.Values) &&
 		m.Centre.valid(&m.Design) && m.Spread.valid(&m.Design) && len(m.Skew) == len(m.Axes) &&
 		m.Clock.Column < len(m.Columns) && len(m.Clock.Times) == len(m.Clock.Levels) &&
-		points > 0 && points*Nodes == float64(len(m.Shocks.Quantiles)) && len(m.Recall.Hashes) == len(m.Recall.Targets)
+		m.Shocks.Piles.valid(2) && m.Shocks.Laws.valid(Nodes) && len(m.Recall.Hashes) == len(m.Recall.Targets)
+}
+
+func (g *Grid) valid(perPoint float64) bool {
+	for _, knots := range g.Knots {
+		perPoint *= float64(len(knots))
+	}
+	return perPoint > 0 && perPoint == float64(len(g.Values))
 }
 
 func (s *Surface) valid(d *Design) bool {
