@@ -13,7 +13,7 @@ import (
 // gridKnots returns those along the centre, the spread and the skew.
 func gridKnots(all []shock) [3][]float64 {
 	return [3][]float64{
-		knotsOf(all, min(max(len(all)/50, 3), 49), func(s shock) float64 { return s.Centre }, func(s shock) float64 { return 0.2 * s.Spread }),
+		knotsOf(all, min(max(len(all)/30, 3), 49), func(s shock) float64 { return s.Centre }, func(s shock) float64 { return 0.2 * s.Spread }),
 		knotsOf(all, 7, func(s shock) float64 { return math.Log(s.Spread) }, func(shock) float64 { return 0.1 }),
 		knotsOf(all, 5, func(s shock) float64 { return s.Skew }, func(shock) float64 { return 0.05 }),
 	}
