@@ -101,20 +101,9 @@ func (r rig) solver(k mm.Kernel) *mm.Dual {
 	return must(d, d.SetKernel(r.b.Context(), k, mm.LowRank{F: f.F, Residual: f.Residual}))
 }
 
-// BenchmarkLearning runs the clock, and counts memory, only while a learned fit is learning.
-func BenchmarkLearning(b *testing.B) {
+func BenchmarkLearnedFit(b *testing.B) {
 	bySize(b, func(r rig) func() {
-		o := cv.Options{Levels: sizesLevels, Auto: true, Progress: func(p cv.Progress) {
-			if p.Phase == "learning" {
-				r.b.StartTimer()
-			} else {
-				r.b.StopTimer()
-			}
-		}}
-		return func() {
-			r.b.StopTimer()
-			must(cv.Fit(r.b.Context(), r.X, r.Y, o))
-		}
+		return func() { must(cv.Fit(r.b.Context(), r.X, r.Y, cv.Options{Levels: sizesLevels, Auto: true})) }
 	})
 }
 

@@ -11,18 +11,22 @@ import (
 
 	"github.com/kere-go/kere/bench"
 	"github.com/kere-go/kere/cmd/internal/cli"
+	"github.com/kere-go/kere/kernelmat/feature"
 )
 
 var dataCommand = cli.Command{
-	Name: "data", Usage: "[--kind sim|table] --rows N [--seed N] [--skip N]", Summary: "write Simulation II data, or a made-up table of house prices, as CSV",
+	Name: "data", Usage: "[--kind sim|table|load] --rows N [--seed N] [--skip N]", Summary: "write Simulation II data, or made-up house prices or hourly load, as CSV",
 	Example: "kere-bench data --rows 100000 --seed 7 > train.csv\n  kere-bench data --rows 20000 --seed 7 --skip 100000 > test.csv\n  kere-bench data --kind table > houses.csv",
 	Define: func(f *cli.Flags) func(cli.Env, []string) error {
 		var kind string
-		cli.Choice(f, &kind, "kind NAME", "sim (default), or table: skewed, irrelevant, text and missing columns", "sim", "table")
+		cli.Choice(f, &kind, "kind NAME", "sim (default); table: skewed, irrelevant, text and missing columns; or load: hourly rows", "sim", "table", "load")
 		d := defineDraw(f)
 		return func(env cli.Env, _ []string) error {
-			if kind == "table" {
-				return d.writeTable(env)
+			switch kind {
+			case "table":
+				return d.writeTable(env, bench.Table(d.rows, d.skip, d.seed))
+			case "load":
+				return d.writeTable(env, hourlyLoad(d.rows, d.skip, d.seed))
 			}
 			return d.write(env, "x1 x2 x3 x4 x5 x6 x7 x8 x9 x10 y", bench.SimulationII(bench.Mixture, true, d.seed))
 		}
@@ -68,8 +72,8 @@ func (d draw) write(env cli.Env, columns string, g *bench.Generator) (err error)
 	return err
 }
 
-func (d draw) writeTable(env cli.Env) error {
-	table, w := bench.Table(d.rows, d.skip, d.seed), csv.NewWriter(env.Out)
+func (d draw) writeTable(env cli.Env, table []feature.Series) error {
+	w := csv.NewWriter(env.Out)
 	record := make([]string, len(table))
 	for j, column := range table {
 		record[j] = column.Name

@@ -70,6 +70,9 @@ func TestExponentOfACubic(t *testing.T) {
 }
 
 func TestATableContinuesAfterASkip(t *testing.T) {
+	if week, day := run(t, "data --kind load --rows 168"), run(t, "data --kind load --rows 24 --skip 144"); week[168][0] != "2025-01-12 23:00:00" || !slices.EqualFunc(week[145:], day[1:], slices.Equal) {
+		t.Errorf("the load ends in %q, or %q", week[168], day[24])
+	}
 	all, rest := run(t, "data --kind table --rows 60 --seed 3"), run(t, "data --kind table --rows 10 --skip 50 --seed 3")
 	gaps := slices.ContainsFunc(all, func(row []string) bool { return slices.Contains(row, "") })
 	if len(all) != 61 || all[0][8] != "price" || !gaps || !slices.EqualFunc(all[51:], rest[1:], slices.Equal) {

@@ -3,6 +3,7 @@ package main
 import (
 	"encoding/json"
 	"os"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -15,10 +16,19 @@ func TestAutoExplainsItselfEverywhere(t *testing.T) {
 	if !strings.Contains(kere(t, "fit data.csv --target price --model m.json").out, "--auto") || !strings.Contains(read(t, "m.json"), `"version":1`) {
 		t.Error("a plain fit must mention --auto, and write version 1")
 	}
+	kere(t, "fit data.csv --target price --model p.json --packed")
+	if !strings.Contains(read(t, "p.json"), `"version":3`) || kere(t, "predict p.json data.csv").out != kere(t, "predict m.json data.csv").out {
+		t.Error("--packed must write the same model in version 3")
+	}
 	check(t, os.WriteFile("gaps.csv", []byte(read(t, "data.csv")+"=x,,yes,,2,7\n"), 0o644))
 	o := kere(t, "fit gaps.csv --target price --auto --model a.json --report r.html --timings")
 	if !strings.Contains(o.out, "121 rows") || !strings.Contains(o.err, "filled missing values in 1 of") || !strings.Contains(o.err, "learning") {
 		t.Errorf("%s\n%s", o.out, o.err)
+	}
+	for _, stage := range []string{"axes", "learning", "landmarks", "cells", "shocks", "effects"} {
+		if line := regexp.MustCompile(`\n` + stage + ` .*`).FindString(o.err); line == "" {
+			t.Errorf("the stage %s is missing:\n%s", stage, o.err)
+		}
 	}
 	var info struct{ Effects []model.Effect }
 	check(t, json.Unmarshal([]byte(kere(t, "info a.json --json").out), &info))

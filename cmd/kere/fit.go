@@ -19,9 +19,10 @@ var fitCommand = cli.Command{
 		t, modelFile, likeFile := new(training), "", ""
 		f.Heading("Of fit alone")
 		f.String(&modelFile, "model FILE", "where to save the model (required)")
-		f.Bool(&t.options.Auto, "auto", "learn the kernel from the table: column scales, warps and smoothness; fills gaps")
+		f.Bool(&t.options.Auto, "auto", "learn the kernel from the table, and each row's whole distribution; fills gaps")
 		f.String(&likeFile, "like MODEL", "skip the tuning: take it, the columns and the outputs from an earlier model")
 		f.Floats(&t.options.Quantiles, cli.Fraction, "quantiles LIST", "probabilities for value at risk and expected shortfall")
+		f.Bool(&t.packed, "packed", "save a plain model with its arrays packed: smaller, and faster to load")
 		f.Bool(&t.options.AllowCrossing, "allow-crossing", "do not sort each row's predictions")
 		f.Bool(&t.options.Unpenalised, "unpenalised", "plain linear expectile regression, as a baseline")
 		t.define(f)
@@ -103,6 +104,9 @@ func (t *training) fitAndSave(env cli.Env, data *dataset.Table, modelFile string
 	f, err := t.fit(env, data)
 	if err != nil {
 		return err
+	}
+	if t.packed {
+		f.Model = f.Model.Packed()
 	}
 	saveReport := func() error { return nil }
 	if t.report != "" {

@@ -186,6 +186,13 @@ func (s summary) lead() []string {
 
 // legend explains the table's columns.
 func (s summary) legend() string {
+	if s.Floor != nil {
+		return s.scoringLegend() + "\nRows tied at the least value are not under a curve that lies on them."
+	}
+	return s.scoringLegend()
+}
+
+func (s summary) scoringLegend() string {
 	switch {
 	case s.hasLaw && s.TimeOrdered:
 		return fmt.Sprintf("Scored on later rows, forecast from the start of each of %s. gain: loss saved over a constant.\nbelow: share of held-out rows under the curve.", counted(s.Folds, "fold"))

@@ -19,6 +19,7 @@ import (
 
 // training is the flags that fit and path share, and what both do before they solve.
 type training struct {
+	packed          bool // the model's file
 	flags           *cli.Flags
 	input           inputFlags
 	request         dataset.Options

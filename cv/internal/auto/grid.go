@@ -10,18 +10,22 @@ import (
 	"github.com/kere-go/kere/path/model/learned"
 )
 
-// gridKnots returns those along the centre, the spread and the skew.
-func gridKnots(all []shock) [3][]float64 {
+// Among k rows or groups that share their features, a held-out centre falls by 1/k as the row's own
+// target rises. Two knots within that fall would let a law read the target from it. So each knot
+// needs so many independent rows, and knots are further apart, in spreads, than the fall of so many.
+const rowsPerKnot, leastCentreGap = 30, 0.25
+
+// gridKnots returns those along the centre, the spread and the skew. So many shocks as are alike count as one.
+func gridKnots(all []shock, alike float64) [3][]float64 {
+	most := max(int(effectiveRows(all)/alike)/rowsPerKnot, 1)
 	return [3][]float64{
-		knotsOf(all, min(max(len(all)/30, 3), 49), func(s shock) float64 { return s.Centre }, func(s shock) float64 { return 0.2 * s.Spread }),
-		knotsOf(all, 7, func(s shock) float64 { return math.Log(s.Spread) }, func(shock) float64 { return 0.1 }),
-		knotsOf(all, 5, func(s shock) float64 { return s.Skew }, func(shock) float64 { return 0.05 }),
+		knotsOf(all, min(most, 49), func(s shock) float64 { return s.Centre }, func(s shock) float64 { return leastCentreGap * s.Spread }),
+		knotsOf(all, min(most, 7), func(s shock) float64 { return math.Log(s.Spread) }, func(shock) float64 { return 0.1 }),
+		knotsOf(all, min(most, 5), func(s shock) float64 { return s.Skew }, func(shock) float64 { return 0.05 }),
 	}
 }
 
 // knotsOf returns up to count quantiles of one coordinate of the shocks, at least a gap apart.
-// Among rows that share their features, a held-out value falls as the row's own target rises. The
-// gap is far wider than that fall, so a law cannot read the target from it.
 func knotsOf(all []shock, count int, coordinate, gap func(shock) float64) []float64 {
 	order := each(len(all), func(i int) neighbour { return neighbour{coordinate(all[i]), i} })
 	slices.SortFunc(order, byDistance)

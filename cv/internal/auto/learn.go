@@ -22,9 +22,11 @@ type schedule struct {
 
 const (
 	// On so many rows, the joint likelihood counts as much as the held-out one. See aim.
-	jointRows, mostJoint = 250, 3
+	jointRows, mostJoint = 200, 3
 	// Each row serves to predict many others, so held-out losses overstate the evidence by about this.
 	priorWeight = 2.5
+	// Against the prior, a group counts as no more rows than this. A dozen groups would otherwise teach a kernel their noise.
+	priorRowsPerGroup = 10
 )
 
 // A learner descends the held-out loss of batches of its rows, by Adam's method.
@@ -61,6 +63,7 @@ func learn(ctx context.Context, s *sample, plan schedule, sets [][]int, seed uin
 
 func (r *learner) round(ctx context.Context, s *sample, l *layout, plan schedule, spaces *work.FreeList[gradientSpace]) {
 	r.rng.Shuffle(len(r.rows), func(i, j int) { r.rows[i], r.rows[j] = r.rows[j], r.rows[i] })
+	units := float64(s.units(r.rows, priorRowsPerGroup))
 	aim, perStep := aim{plan.focus, min(square(jointRows/float64(len(r.rows))), mostJoint)}, plan.batches
 	if len(r.rows) <= plan.size && s.groups == nil { // they would all be the same
 		perStep = 1
@@ -85,7 +88,7 @@ func (r *learner) round(ctx context.Context, s *sample, l *layout, plan schedule
 				linalg.Axpy(gradient, 1/total, gradients.Row(k))
 			}
 		}
-		l.addPrior(gradient, r.theta, float64(len(r.rows))/priorWeight)
+		l.addPrior(gradient, r.theta, units/priorWeight)
 		r.step(l, gradient, plan.rounds*plan.steps)
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/path/model/learned"
@@ -51,7 +50,7 @@ func newPlan(s *sample, o Options, threads int, limit float64, source string) (p
 			{cmp.Or(o.Kernel, kernelmat.Laplace), 0.2, 1, false, 32},
 			{cmp.Or(o.Kernel, kernelmat.Matern32), 0.1, 5, true, 32},
 		},
-		varies: true, focus: 0.5, rounds: 5, steps: 16, batches: min(max(n/1000, 4), 12), size: 96, dense: 0.85,
+		varies: true, focus: 0.5, rounds: 5, steps: 24, batches: min(max(n/1000, 4), 8), size: 96, dense: 0.85,
 	}
 	p.spread.schedule = schedule{terms: []termKind{{cmp.Or(o.Kernel, kernelmat.Matern32), 0.1, 0.5, false, 24}}, rounds: 2, steps: 20, batches: p.centre.batches, size: 96, dense: 0}
 	p.spread.landmarks = min(spreadLandmarks, n)
@@ -90,11 +89,8 @@ func newPlan(s *sample, o Options, threads int, limit float64, source string) (p
 // flatters reports whether the rows are so few, beside the columns, that scales learned on them
 // all would flatter their held-out residuals.
 func (s *sample) flatters() bool {
-	n, units := len(s.y), len(s.y)
-	if s.groups != nil {
-		units = min(n, rowsPerGroup*len(slices.Compact(slices.Sorted(slices.Values(s.groups)))))
-	}
-	return units < rowsPerColumn*len(s.sources) && n <= max(3*oneCell, rowsPerGroup*len(s.sources))
+	n := len(s.y)
+	return s.units(upTo(n), rowsPerGroup) < rowsPerColumn*len(s.sources) && n <= max(3*oneCell, rowsPerGroup*len(s.sources))
 }
 
 func (p plan) cellBytes(s *sample) float64 {

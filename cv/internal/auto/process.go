@@ -37,6 +37,14 @@ func (s *sample) together(i, j int) bool {
 	return i == j || s.groups != nil && s.groups[i] == s.groups[j]
 }
 
+// units returns the number of some rows, but counts no group as more than so many.
+func (s *sample) units(rows []int, perGroup int) int {
+	if s.groups == nil {
+		return len(rows)
+	}
+	return min(len(rows), perGroup*len(slices.Compact(slices.Sorted(slices.Values(pick(s.groups, rows))))))
+}
+
 // A block is some rows of a sample under a process, each divided by its amplitude.
 type block struct {
 	rows              []int

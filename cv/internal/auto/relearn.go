@@ -56,7 +56,32 @@ func (f *fit) learnAndFit(ctx context.Context, s *sample, plan surfacePlan) (lea
 			whole.heldOut[i].Value = s.y[i] - whole.Flattery*(s.y[i]-e.Value)
 		}
 	}
+	whole.shrink(s)
 	return whole.finished(s), whole.heldOut, nil
+}
+
+// Chance alone leaves a good fit's slope short of 1, but not of this.
+const soundSlope = 0.8
+
+// shrink draws a surface towards the target's mean, 0, as far as its held-out values call for: by
+// their slope Σ v·y·ŷ/Σ v·ŷ², if that is below a sound one. A fold's own values get the other folds' slope.
+func (f *fittedSurface) shrink(s *sample) {
+	cross, squares := make([]float64, s.foldCount+1), make([]float64, s.foldCount+1)
+	for i, e := range f.heldOut {
+		for fold := range cross {
+			if fold != s.folds[i] {
+				cross[fold], squares[fold] = cross[fold]+s.weights[i]*e.Value*s.y[i], squares[fold]+s.weights[i]*e.Value*e.Value
+			}
+		}
+	}
+	slope := func(fold int) float64 { return min(max(cross[fold]/(squares[fold]+1e-300)/soundSlope, 0), 1) }
+	for i := range f.heldOut {
+		f.heldOut[i].Value *= slope(s.folds[i])
+	}
+	f.Base = scaled(f.Base, slope(s.foldCount))
+	for k, c := range f.Cells {
+		f.Cells[k] = scaled(c, slope(s.foldCount))
+	}
 }
 
 func processOf(s *learned.Surface) *process {

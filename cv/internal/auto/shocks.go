@@ -178,7 +178,7 @@ func (t *tally) appendQuantiles(dst, counts []float64) []float64 {
 func fitShocks(ctx context.Context, all []shock, alike float64, folds int) (whole learned.Shocks, without []*learned.Shocks) {
 	all = sortedShocks(all)
 	rest := offPiles(all)
-	pileKnots, lawKnots := gridKnots(all), gridKnots(rest)
+	pileKnots, lawKnots := gridKnots(all, alike), gridKnots(rest, alike)
 	piles := fitGrids(ctx, all, folds, pileKnots, func(own []shock) smoother { return countPiles(own, pileKnots) }, pileLoss)
 	laws := fitGrids(ctx, rest, folds, lawKnots, func(own []shock) smoother { return newTally(own, alike, lawKnots).laws }, crps)
 	without = each(folds+1, func(fold int) *learned.Shocks {

@@ -35,13 +35,6 @@ func (f *fit) fitSpread(ctx context.Context, centres []learned.Estimate, residua
 	if err != nil {
 		return nil, err
 	}
-	// As far as its held-out values bear it out.
-	var cross, squares float64
-	for i, e := range values {
-		cross, squares = cross+f.weights[i]*e.Value*s.y[i], squares+f.weights[i]*e.Value*e.Value
-	}
-	share := min(max(cross/(squares+1e-300), 0), 1)
-	spread.Unit *= share
 	return each(n, func(i int) float64 { return spread.At(centres[i], values[i].Value) }), nil
 }
 

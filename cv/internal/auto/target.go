@@ -13,6 +13,9 @@ const (
 	wildRanges, outermostShare = 3, 0.005
 	// A target is discrete if it has no more values than this, and nearly every row's value recurs.
 	mostValues, mostLoneShare = 200, 0.01
+	// A pile gets a chance of its own if it has so many rows, or a tenth of them all. That of a smaller
+	// one would be too rough, and would spoil the mean. The law only stops at it.
+	fewestPileRows = 100
 	// Rows are recalled if this share of them are copies, and hardly any equal features have two targets.
 	leastCopyShare, mostDisagreement = 0.05, 0.01
 )
@@ -24,9 +27,13 @@ func newTarget(y, weights []float64, o Options) (t learned.Target, piles []int) 
 		t.Floor = max(t.Floor, 0)
 	}
 	t.Inner, piles = [2]float64{t.Floor, t.Ceiling}, slices.Repeat([]int{noPile}, len(y))
+	ownChance := each(2, func(pile int) bool {
+		count := len(where(upTo(len(y)), func(i int) bool { return y[i] == []float64{o.Floor, o.Ceiling}[pile] }))
+		return count >= min(fewestPileRows, len(y)/10)
+	})
 	low, high := t.Ceiling, t.Floor // of the rows off the piles
 	for i, v := range y {
-		if pile := slices.Index([]float64{o.Floor, o.Ceiling}, v); pile >= 0 {
+		if pile := slices.Index([]float64{o.Floor, o.Ceiling}, v); pile >= 0 && ownChance[pile] {
 			piles[i], t.Piles[pile] = pile, t.Piles[pile]+weights[i]/float64(len(y))
 		} else {
 			low, high = min(low, v), max(high, v)
