@@ -92,9 +92,20 @@ func TestBandsHoldOnFewRowsAndManyColumns(t *testing.T) {
 
 func TestAFitWorseThanAConstantSaysSo(t *testing.T) {
 	statistical(t)
-	x, y := draw(1, 60, 10, 1, func([]float64) float64 { return 0 })
-	if r := mustFit(t, x, y, Options{Auto: true, Levels: []float64{0.5}}); gain(r) >= 0 || !said(r, "worse than a constant") {
-		t.Errorf("the gain is %v: %q", gain(r), r.Warnings)
+	worse := 0
+	for seed := range uint64(4) {
+		x, y := draw(seed, 40, 5, 1, func([]float64) float64 { return 0 })
+		r := mustFit(t, x, y, Options{Auto: true, Levels: []float64{0.5}})
+		if gain(r) < 0 {
+			worse++
+		}
+		// Drawn to the mean, it is never much worse.
+		if said(r, "worse than a constant") != (gain(r) < 0) || gain(r) < -0.1 {
+			t.Errorf("the gain is %v: %q", gain(r), r.Warnings)
+		}
+	}
+	if worse == 0 {
+		t.Error("no fit was worse")
 	}
 }
 

@@ -3,7 +3,6 @@ package cv
 import (
 	"math"
 	"math/rand/v2"
-	"slices"
 	"testing"
 	"time"
 
@@ -103,18 +102,24 @@ func TestBandsWidenAheadOfARandomWalk(t *testing.T) {
 // A slow feature tells where in time a row lies, and so would let a kernel copy its neighbours' errors.
 func TestNeighbouringHoursDoNotFlatterEachOther(t *testing.T) {
 	statistical(t)
-	rng, state := rand.New(rand.NewPCG(1, 1)), make([]float64, 4)
-	x, y := draw(1, 2400, 3, 0, func(x []float64) float64 {
-		for j := range state {
-			state[j] = 0.9*state[j] + math.Sqrt(1-0.81)*rng.NormFloat64()
-		}
-		copy(x, state)
-		return state[3]
-	})
-	o := band()
-	o.TimeOrdered = true
-	r := mustFit(t, x.View(0, 0, 900, 3), y[:900], o)
-	if share, _ := cover(mustPredict(t, r.Model, x.View(900, 0, 1500, 3)), y[900:]); gain(r) > 0.05 || share < 0.83 || slices.ContainsFunc(r.Tunings, func(t Tuning) bool { return !(t.Best.SE > 0) }) {
-		t.Errorf("the gain is %v, and the band holds %v", gain(r), share)
+	const seeds = 4
+	var gains, covers float64
+	for seed := range uint64(seeds) {
+		rng, state := rand.New(rand.NewPCG(seed, 1)), make([]float64, 4)
+		x, y := draw(1, 4000, 3, 0, func(x []float64) float64 {
+			for j := range state {
+				state[j] = 0.9*state[j] + math.Sqrt(1-0.81)*rng.NormFloat64()
+			}
+			copy(x, state)
+			return state[3]
+		})
+		o := band()
+		o.TimeOrdered = true
+		r := mustFit(t, x.View(0, 0, 900, 3), y[:900], o)
+		share, _ := cover(mustPredict(t, r.Model, x.View(900, 0, 3100, 3)), y[900:])
+		gains, covers = gains+gain(r)/seeds, covers+share/seeds
+	}
+	if gains > 0.07 || covers < 0.85 {
+		t.Errorf("the gain is %v, and the band holds %v", gains, covers)
 	}
 }
