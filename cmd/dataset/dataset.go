@@ -25,11 +25,11 @@ type Options struct {
 	// Fit is the fit that is to follow. Its Auto and FillMissing shape the encoding.
 	Fit                              cv.Options
 	Features, Drop, Log, Categorical []string
-	FoldColumn                       string
 
 	// Model, in place of all the above, has the rows encoded as its training rows were.
 	Model *model.Model
 
+	FoldColumn string // with a Model, for cv.Refit: name it as for the first fit
 	Weights    string // the name of a column; with a Model, by default the one it was fitted with
 	Missing    string // "skip", "fill" or "error"
 	NA         []string
@@ -81,8 +81,8 @@ func (o *Options) check() error {
 	switch {
 	case (o.Target == "") == (o.Model == nil):
 		return errors.New("give either the Target of a fit, or a Model")
-	case o.Model != nil && len(slices.Concat(o.Features, o.Drop, o.Log, o.Categorical))+len(o.FoldColumn) > 0:
-		return errors.New("a Model has its own columns, and takes no Features, Drop, Log, Categorical or FoldColumn")
+	case o.Model != nil && len(slices.Concat(o.Features, o.Drop, o.Log, o.Categorical)) > 0:
+		return errors.New("a Model has its own columns, and takes no Features, Drop, Log or Categorical")
 	case o.Model != nil && o.Model.Columns() == nil:
 		return errors.New("the model has no column names")
 	case o.Fit.Weights != nil || o.Fit.Groups != nil || o.Fit.Encoding != nil:

@@ -79,6 +79,50 @@ func TestAModelReadsItsTrainingTableAlike(t *testing.T) {
 	}
 }
 
+func TestAModelReadsTheFoldColumnAlike(t *testing.T) {
+	var text strings.Builder
+	text.WriteString(",shop,lot,x,w,y\n")
+	for i := range 9000 { // more than a batch
+		day, shop, lot := fmt.Sprintf("2024-%02d-%02d", 12-i%12, 1+i%23), fmt.Sprint("s", 7*i%30), fmt.Sprint(20-i%13)
+		if i%1000 == 5 {
+			day, shop, lot = "", "", "-99"
+		}
+		fmt.Fprintf(&text, "%s,%s,%s,%d,%d,%d\n", day, shop, lot, i%17, 1+i%3, i)
+	}
+	for _, c := range []struct {
+		fold     string
+		features []string
+	}{{"time", nil}, {"time", []string{"x"}}, {"shop", nil}, {"shop", []string{"shop", "x"}}, {"lot", nil}} {
+		train, err := dataset.Read(t.Context(), strings.NewReader(text.String()), dataset.Options{
+			Target: "y", Weights: "w", FoldColumn: c.fold, Features: c.features, NA: []string{"-99"}, Fit: cv.Options{Auto: true},
+		})
+		if err != nil {
+			t.Fatal(c, err)
+		}
+		few := train.X
+		few.Rows = 40
+		fit, err := cv.Fit(t.Context(), few, train.Y[:40], cv.Options{
+			Encoding: train.Fit.Encoding, FillMissing: true, Levels: []float64{0.5}, Sigma2s: []float64{2}, Lambdas: path.Lambdas{List: []float64{0.1}},
+		})
+		if err != nil {
+			t.Fatal(c, err)
+		}
+		o := dataset.Options{Model: fit.Model, FoldColumn: c.fold}
+		again, err := dataset.Read(t.Context(), strings.NewReader(text.String()), o)
+		if err != nil || again.Skipped != 9 || again.X.Rows != train.X.Rows || !strings.Contains(fmt.Sprint(again.Warnings), "skipped 9 rows with no fold label") {
+			t.Fatalf("%v: %d skipped, %q, %v", c, again.Skipped, again.Warnings, err)
+		}
+		if !slices.Equal(again.Fit.Groups, train.Fit.Groups) || !slices.Equal(again.Rows, train.Rows) || !slices.Equal(again.Y, train.Y) ||
+			!slices.Equal(again.Fit.Weights, train.Weights) || !slices.Equal(again.X.Row(8990), train.X.Row(8990)) {
+			t.Errorf("%v: the table differs from that of the first fit", c)
+		}
+		o.Missing = "error"
+		if _, err := dataset.Read(t.Context(), strings.NewReader(text.String()), o); err == nil || !strings.Contains(err.Error(), "line 7") {
+			t.Errorf("%v: a missing label gave %v", c, err)
+		}
+	}
+}
+
 func TestBatchesAreJoinedWithinTheMemory(t *testing.T) {
 	_, m := fitted(t, dataset.Options{Features: []string{"area", "views"}})
 	text := "area,views\n" + strings.Repeat("1,2\n,3\n4,5\n", 6000)

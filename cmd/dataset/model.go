@@ -21,7 +21,7 @@ func (o *Options) readForModel(ctx context.Context, r *table.Reader) (Table, err
 	if spec.Learned != nil && spec.Learned.OriginalScale {
 		asOutputs.Target.Log = false
 	}
-	use := table.Use{Encodings: []*feature.Encoding{&asOutputs}, RefuseMissing: o.Missing == "error", SkipMissing: o.Missing == "skip"}
+	use := table.Use{Encodings: []*feature.Encoding{&asOutputs}, FoldColumn: o.FoldColumn, RefuseMissing: o.Missing == "error", SkipMissing: o.Missing == "skip"}
 	if use.Labelled = r.Has(e.Target.Name) || o.Weights != ""; use.Labelled {
 		use.Weights = r.WeightColumn(o.Weights, e)
 	}
@@ -49,13 +49,42 @@ func (o *Options) readForModel(ctx context.Context, r *table.Reader) (Table, err
 		if parts, t.Y = append(parts, batch.X[0]), append(t.Y, batch.Y...); use.Weights != "" {
 			t.Weights = append(t.Weights, batch.Weights...)
 		}
-		if need := 2 * 8 * int64(len(t.Rows)) * int64(e.Width()+3); need > limit { // the parts, and their copy
+		if need := 2 * 8 * int64(len(t.Rows)) * int64(e.Width()+3); need+stream.FoldBytes() > limit { // the parts, and their copy
 			return Table{}, fmt.Errorf("the first %d rows need more than the %d MB of memory allowed: read the table in parts", len(t.Rows), limit>>20)
 		}
 	}
-	t.X, t.Warnings = stacked(parts, len(t.Rows), e.Width()), stream.Warnings("skipped")
+	t.X = stacked(parts, len(t.Rows), e.Width())
+	if o.FoldColumn != "" {
+		labelled, groups, err := stream.Folds(t.Rows)
+		if err != nil {
+			return Table{}, err
+		}
+		t.keepRows(labelled)
+		t.Fit.Groups = groups
+	}
+	t.Warnings = stream.Warnings("skipped")
 	t.Fit.Encoding, t.Fit.Weights = e, t.Weights
 	return t, nil
+}
+
+// keepRows skips all but some of t.Rows, which are in the same order.
+func (t *Table) keepRows(rows []int) {
+	from := 0
+	for to, row := range rows {
+		for t.Rows[from] != row {
+			from++
+		}
+		copy(t.X.Row(to), t.X.Row(from))
+		for _, values := range [][]float64{t.Y, t.Weights} {
+			if values != nil {
+				values[to] = values[from]
+			}
+		}
+	}
+	n := len(rows)
+	t.Skipped += len(t.Rows) - n
+	t.Rows, t.X.Rows, t.X.Data = rows, n, t.X.Data[:n*t.X.Stride]
+	t.Y, t.Weights = t.Y[:min(n, len(t.Y))], t.Weights[:min(n, len(t.Weights))]
 }
 
 func stacked(parts []linalg.Matrix, rows, cols int) linalg.Matrix {

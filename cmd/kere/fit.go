@@ -90,7 +90,7 @@ func (t *training) fit(env cli.Env, data *dataset.Table) (*fitted, error) {
 	}
 	t.warn(env, advisedWarnings(result)...)
 	s := summarise(result.Model.Spec())
-	s.addTunings(result, o.TimeOrdered)
+	s.addTunings(result, o.TimeOrdered || t.refitsInTime())
 	if result.Tunings == nil {
 		if err := s.addTrainingCoverage(env.Ctx, result.Model, data); err != nil {
 			return nil, err

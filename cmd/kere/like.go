@@ -9,12 +9,13 @@ import (
 	"github.com/kere-go/kere/cv"
 	"github.com/kere-go/kere/kernelmat/feature"
 	"github.com/kere-go/kere/path/model"
+	"github.com/kere-go/kere/path/model/learned"
 )
 
 // The flags for what an earlier model settles.
 var settledByLike = []string{
 	"auto", "quantiles", "allow-crossing", "unpenalised", "features", "drop", "log", "categorical", "no-scale", "levels", "kernel",
-	"sigma2", "lambda", "nlambda", "lambda-max", "lambda-min", "kappa", "theta", "degree", "order", "search", "fold-column",
+	"sigma2", "lambda", "nlambda", "lambda-max", "lambda-min", "kappa", "theta", "degree", "order", "search",
 }
 
 // takeAfter makes the fit a refit of the model in a file.
@@ -47,4 +48,17 @@ func (t *training) fitOrRefit(ctx context.Context, data *dataset.Table, o cv.Opt
 		return nil, fmt.Errorf("%s: no row has the model's target, %q", t.source, o.Encoding.Target.Name)
 	}
 	return cv.Refit(ctx, t.request.Model, data.X, data.Y, o)
+}
+
+// refitsInTime reports whether the earlier model makes a refit time-ordered, without the flag.
+func (t *training) refitsInTime() bool {
+	if t.request.Model == nil {
+		return false
+	}
+	spec := t.request.Model.Spec()
+	if spec.Learned == nil {
+		return false
+	}
+	law, err := learned.Unpack(spec.Learned.Law, spec.Features)
+	return err == nil && law.Clock.Times != nil
 }

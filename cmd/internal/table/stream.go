@@ -19,6 +19,7 @@ type Use struct {
 	Weights       string
 	Keep          []string // columns to pass on as text
 	By            string   // a column whose values group the rows
+	FoldColumn    string   // held whole, for Stream.Folds
 	RefuseMissing bool
 	SkipMissing   bool // even if an encoding would fill
 }
@@ -35,8 +36,10 @@ type Stream struct {
 	fills   []bool           // whether its gaps and unseen categories are filled
 	keep    []int
 	by      *column
+	folds   block // the fold column of all rows so far
 
 	unusable, filled faults
+	unfolded         Tally // usable rows that lack a fold label
 }
 
 // faults counts the cells that cannot be encoded as they are.
@@ -85,8 +88,10 @@ func (r *Reader) Stream(use Use) (s *Stream, err error) {
 	if use.Weights != "" {
 		s.wanted = append(s.wanted, feature.Column{Name: use.Weights, Kind: feature.Number})
 	}
-	if j, name := r.timeIndex(); j >= 0 && slices.ContainsFunc(s.wanted, func(c feature.Column) bool { return c.Local && feature.Key(c.Name) == name }) {
-		r.nameIndex(j, name)
+	index, name := r.timeIndex()
+	isIndex := func(c feature.Column) bool { return c.Local && feature.Key(c.Name) == name }
+	if index >= 0 && (slices.ContainsFunc(s.wanted, isIndex) || feature.Key(use.FoldColumn) == name) {
+		r.nameIndex(index, name)
 	}
 	owners = append(owners, use.Encodings[0], use.Encodings[0])
 	s.fills = append(s.fills, false, false) // a target and a weight are never made up
@@ -109,6 +114,15 @@ func (r *Reader) Stream(use Use) (s *Stream, err error) {
 		s.by.na = newNAList(slices.Concat(r.format.NA, use.Encodings[0].NA))
 		s.block.columns = append(s.block.columns, s.by)
 	}
+	if use.FoldColumn != "" {
+		j, err := r.Find(use.FoldColumn)
+		if err != nil {
+			return nil, fmt.Errorf("--fold-column: %w", err)
+		}
+		fold := r.newColumn(j)
+		fold.na = newNAList(slices.Concat(r.format.NA, use.Encodings[0].NA))
+		s.folds.columns = []*column{fold}
+	}
 	if s.keep, err = r.findAll("keep", use.Keep...); err != nil {
 		return nil, err
 	}
@@ -127,7 +141,7 @@ func (s *Stream) Next() (*Batch, error) {
 		width += c.Width()
 	}
 	for rows := max(min(8192, 1<<20/width), 1); len(s.block.lines) < rows && s.block.bytes < 32<<20; {
-		if len(s.keep) == 0 {
+		if len(s.keep) == 0 && s.FoldColumn == "" {
 			if s.block.addPlain(r, rows); len(s.block.lines) == rows {
 				break
 			}
@@ -140,6 +154,9 @@ func (s *Stream) Next() (*Batch, error) {
 			break
 		}
 		s.block.add(r, cells, line)
+		if s.FoldColumn != "" {
+			s.folds.add(r, cells, line)
+		}
 		kept := make([]string, len(s.keep))
 		for k, j := range s.keep {
 			if j < len(cells) {
@@ -207,6 +224,34 @@ func (s *Stream) encode(batch *Batch, variables []*variable) (err error) {
 	return err
 }
 
+// FoldBytes is the memory that the fold column takes so far, with room to grow.
+func (s *Stream) FoldBytes() int64 { return s.folds.bytes + 40*int64(len(s.folds.lines)) }
+
+// Folds is for after the last batch, as a column's kind and order depend on all its cells.
+// Of some rows of the table, it returns those with a fold label, and their groups as Train has them.
+func (s *Stream) Folds(rows []int) (labelled, groups []int, err error) {
+	c, lines := s.folds.columns[0], s.folds.lines
+	s.reader.noteMarks(&s.folds)
+	v, err := s.reader.variable(c, feature.Column{Name: c.name, Kind: c.kind()}, lines)
+	if err != nil {
+		return nil, nil, err
+	}
+	if v.empty() {
+		return nil, nil, fmt.Errorf("the fold column %q has no value in any of the %s", c.name, plural(len(lines), "row"))
+	}
+	for _, row := range rows {
+		switch {
+		case !v.missing(row):
+			labelled = append(labelled, row)
+		case s.RefuseMissing:
+			return nil, nil, refusal(lines[row], c.name)
+		default:
+			s.unfolded.Add(c.name, lines[row])
+		}
+	}
+	return labelled, v.groups(labelled), nil
+}
+
 // unseen returns the labels that are none of the variable's categories.
 func (v *variable) unseen() map[string]bool {
 	unseen, scratch := map[string]bool{}, make([]float64, v.Width())
@@ -252,6 +297,7 @@ func (s *Stream) Warnings(what string) (warnings []string) {
 	if len(warnings) > 0 && !s.Labelled && !s.SkipMissing {
 		warnings[len(warnings)-1] += "; a model fitted with --missing fill predicts every row"
 	}
+	tell(&s.unfolded, what+" %s with no fold label")
 	tell(&s.filled.gaps, "filled missing values in %s")
 	tell(&s.filled.unseen, "filled %s with a category not seen in training, such as %q, as none of the known ones", s.filled.example)
 	return warnings
