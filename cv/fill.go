@@ -24,10 +24,12 @@ func fillGaps(x linalg.Matrix, weights []float64) (*model.Transform, linalg.Matr
 		rows := 0
 		for i := range x.Rows {
 			v := x.At(i, j)
-			if complete = complete && !math.IsNaN(v); i < len(weights) && weights[i] == 0 {
+			complete = complete && !math.IsNaN(v)
+			if i < len(weights) && weights[i] == 0 {
 				continue
 			}
-			if rows++; !math.IsNaN(v) {
+			rows++
+			if !math.IsNaN(v) {
 				known = append(known, v)
 			}
 		}

@@ -35,7 +35,8 @@ func newPartition(weights []float64, copies []int, o Options) (partition, error)
 		extra = 1
 	}
 	if o.Groups != nil {
-		if what = "groups"; o.Folds == 0 && len(sizes) <= mostGroupFolds {
+		what = "groups"
+		if o.Folds == 0 && len(sizes) <= mostGroupFolds {
 			p.folds = max(len(sizes), 2) - extra
 		}
 	}
@@ -44,7 +45,11 @@ func newPartition(weights []float64, copies []int, o Options) (partition, error)
 		return p, errors.New("the fold labels are all the same; cross-validation needs at least two")
 	}
 	if len(sizes) < blocks {
-		return p, fmt.Errorf("%d folds need at least %d %s with weight, but there are %d: use fewer folds, or fix sigma2 and lambda", p.folds, blocks, what, len(sizes))
+		advice := "use fewer folds"
+		if !o.Auto {
+			advice += ", or fix sigma2 and lambda"
+		}
+		return p, fmt.Errorf("%d folds need at least %d %s with weight, but there are %d: %s", p.folds, blocks, what, len(sizes), advice)
 	}
 	p.assign(unit, sizes, blocks, o.Seed)
 	if o.Groups != nil || copies == nil {

@@ -28,7 +28,8 @@ func FitNamed(ctx context.Context, table []feature.Series, target string, o Opti
 	}
 	length := 0
 	if values := reflect.ValueOf(table[at].Values); values.Kind() == reflect.Slice { // or Learn will object
-		if length = values.Len(); o.Weights != nil && len(o.Weights) != length || o.Groups != nil && len(o.Groups) != length {
+		length = values.Len()
+		if o.Weights != nil && len(o.Weights) != length || o.Groups != nil && len(o.Groups) != length {
 			return nil, fmt.Errorf("the table has %d rows, but there are %d weights and %d group labels", length, len(o.Weights), len(o.Groups))
 		}
 	}
@@ -39,7 +40,8 @@ func FitNamed(ctx context.Context, table []feature.Series, target string, o Opti
 	table, warnings := withTextRead(table, target, e.NA)
 	unweighted := func(row int) bool { return o.Weights != nil && math.IsNaN(o.Weights[row]) }
 	rows, err := e.Learn(table[at], slices.Concat(table[:at], table[at+1:]), unweighted, func(name, why string, guess bool) {
-		if why += ", and is left out"; guess {
+		why += ", and is left out"
+		if guess {
 			why += "; to keep it, set Keep for numbers, or the kind Category for text"
 		}
 		warnings = append(warnings, fmt.Sprintf("column %q %s", name, why))

@@ -54,7 +54,8 @@ func textsOf(values any) (texts []string) {
 		if v.Kind() == reflect.Interface {
 			v = v.Elem()
 		}
-		if v = reflect.Indirect(v); v.Kind() == reflect.String {
+		v = reflect.Indirect(v)
+		if v.Kind() == reflect.String {
 			texts[row] = strings.TrimSpace(v.String())
 		}
 	}

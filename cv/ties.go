@@ -37,14 +37,16 @@ func findPiles(y, weights []float64) (piles []pile) {
 			if weights != nil {
 				weight = weights[i]
 			}
-			if total += weight; weight > 0 && inward*v < inward*p.value {
+			total += weight
+			if weight > 0 && inward*v < inward*p.value {
 				p.value, p.share, rows = v, 0, 0
 			}
 			if weight > 0 && v == p.value {
 				p.share, rows = p.share+weight, rows+1
 			}
 		}
-		if p.share /= total; p.share >= leastPileShare && p.share < 1 && rows >= fewestPileRows {
+		p.share /= total
+		if p.share >= leastPileShare && p.share < 1 && rows >= fewestPileRows {
 			piles = append(piles, p)
 		}
 	}

@@ -41,7 +41,8 @@ func curvesOf(m *model.Model) (curves []Curve) {
 			Output: outputs[column], Level: c.Level, Probability: c.Probability, Calibration: backtest.Calibration{Level: c.Level},
 			column: column, hasShortfall: c.Shortfall, constant: c.Constant,
 		})
-		if column++; c.Shortfall {
+		column++
+		if c.Shortfall {
 			column++
 		}
 	}
@@ -66,7 +67,8 @@ func (c *Curve) add(o outcome, outputs []float64) {
 		return
 	}
 	breach := backtest.Breached(c.Probability, o.y, predicted)
-	if c.Breaches.Add(breach); breach && c.hasShortfall {
+	c.Breaches.Add(breach)
+	if breach && c.hasShortfall {
 		among := outcome{weight: 1, total: float64(c.Breaches.Count())}
 		c.MeanBreach = among.mean(&c.sums.meanBreach, o.y)
 		c.MeanShortfall = among.mean(&c.sums.meanShortfall, outputs[c.column+1])
