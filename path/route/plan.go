@@ -1,6 +1,7 @@
 package route
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 
@@ -48,7 +49,7 @@ const (
 // newPlan takes the landmarks that were asked for, as Solver.Landmarks.
 func newPlan(s shape, asked int) (p plan, err error) {
 	p.shape = s
-	if p.landmarks, p.cramped, err = s.affordableLandmarks(asked); err != nil {
+	if p.landmarks, p.cramped, err = s.chooseExactOrLandmarks(asked); err != nil {
 		return p, err
 	}
 	p.single = s.kernel.Kind.Decays() && s.method != MethodMM
@@ -61,6 +62,49 @@ func newPlan(s shape, asked int) (p plan, err error) {
 	p.bytes = p.need() + p.blockBytes() + p.spare()
 	return p, nil
 }
+
+// chooseExactOrLandmarks returns the number of landmarks, or 0 for an exact fit, and a warning if
+// memory has lowered it.
+func (s shape) chooseExactOrLandmarks(asked int) (landmarks int, cramped string, err error) {
+	most, eigen := min(cmp.Or(max(asked, 0), defaultLandmarks), s.rows), s.needsEigen()
+	landmarks = most
+	for landmarks > 0 && s.landmarkBytes(landmarks) > s.limit() {
+		landmarks = min(landmarks-1, landmarks*9/10/50*50)
+	}
+	raise := Advise("raise the limit")
+	if s.room.Source == memory.Requested {
+		raise = Advise("raise the limit (%s)", SettingMaxMemory)
+	}
+	advice := Advise("use fewer rows, features or levels, or %v", raise)
+	if landmarks > 0 {
+		advice = Advise("try %d landmarks (%s), or %v", landmarks, SettingLandmarks, raise)
+	}
+	short := func(what string, need float64) string {
+		return fmt.Sprintf("%s on %d rows needs about %s of memory, but %s allows %s", what, s.rows, byteSize(need), s.room.Source, byteSize(s.limit()))
+	}
+	exact, onLandmarks := short("an exact fit", s.exactBytes(eigen)), short(fmt.Sprintf("a fit with %d landmarks", most), s.landmarkBytes(most))
+	switch {
+	case s.exactBytes(eigen) <= s.limit() && (asked == Exact || asked == 0 && s.exactBySize(eigen)):
+		return 0, "", nil
+	case asked == Exact:
+		return 0, "", Advise("%s: %v", exact, advice)
+	case asked > 0 && landmarks < most:
+		return 0, "", Advise("%s: %v", onLandmarks, advice)
+	case asked == 0 && landmarks < min(fewestLandmarks, s.rows):
+		return 0, "", Advise("%s: %v", short("a fit", min(s.exactBytes(eigen), s.landmarkBytes(fewestLandmarks))), advice)
+	case asked == 0 && s.exactBySize(eigen):
+		cramped = fmt.Sprintf("%s, so the fit is approximate, on at most %d landmarks", exact, landmarks)
+	case landmarks < most:
+		cramped = fmt.Sprintf("%s, so the fit has at most %d", onLandmarks, landmarks)
+	}
+	return landmarks, cramped, nil
+}
+
+func (s shape) exactBySize(eigen bool) bool {
+	return s.rows <= mostEigenRows || s.rows <= mostExactRows && !eigen
+}
+
+func (s shape) eigenFits() bool { return s.exactBySize(true) && s.exactBytes(true) <= s.limit() }
 
 // sampled reports whether the landmarks come from a sample of the rows. If not, choosing them
 // gives every row's features.
