@@ -147,6 +147,7 @@ func TestAutoOnAwkwardData(t *testing.T) {
 		"no noise":          {80, wave},
 		"constant target":   {40, func([]float64) float64 { return 3 }},
 		"constant features": {40, func(x []float64) float64 { y := x[0]; clear(x); return y }},
+		"equal rows":        {10, func(x []float64) float64 { clear(x); return 1 }},
 		"an empty column":   {40, func(x []float64) float64 { x[1] = math.NaN(); return x[0] }},
 		"two values":        {60, func(x []float64) float64 { x[0], x[1] = math.Round(x[0]), 0; return x[0] }},
 		"huge":              {60, func(x []float64) float64 { y := 1e40 * x[0]; x[0] *= 1e150; return y }},

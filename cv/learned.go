@@ -96,6 +96,7 @@ func refitLearned(ctx context.Context, earlier model.Spec, x linalg.Matrix, y []
 	if err != nil {
 		return model.Spec{}, nil, err
 	}
+	given := y
 	if earlier.Learned.OriginalScale { // y comes as the model predicts it, but the law is of its logarithm
 		y = slices.Clone(y)
 		for i, v := range y {
@@ -107,8 +108,12 @@ func refitLearned(ctx context.Context, earlier model.Spec, x linalg.Matrix, y []
 	}
 	o.TimeOrdered, o.Solver.Landmarks = o.TimeOrdered || law.Clock.Times != nil, cmp.Or(o.Solver.Landmarks, earlier.Landmarks)
 	spec, result, err := learnFrom(ctx, law, x, y, o)
-	if err == nil {
-		spec.Learned.Above, spec.Learned.Below, spec.Learned.OriginalScale = earlier.Learned.Above, earlier.Learned.Below, earlier.Learned.OriginalScale
+	if err != nil {
+		return spec, nil, err
+	}
+	spec.Learned.Above, spec.Learned.Below, spec.Learned.OriginalScale = earlier.Learned.Above, earlier.Learned.Below, earlier.Learned.OriginalScale
+	for k := 0; k < len(spec.Curves) && spec.Learned.OriginalScale && err == nil; k++ {
+		spec.Curves[k].Constant, err = mm.Expectile(given, o.Weights, spec.Curves[k].Level)
 	}
 	return spec, result, err
 }

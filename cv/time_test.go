@@ -3,6 +3,8 @@ package cv
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -121,5 +123,49 @@ func TestNeighbouringHoursDoNotFlatterEachOther(t *testing.T) {
 	}
 	if gains > 0.07 || covers < 0.85 {
 		t.Errorf("the gain is %v, and the band holds %v", gains, covers)
+	}
+}
+
+func TestAMistypedTimeAndALateJump(t *testing.T) {
+	statistical(t)
+	h := newHistory(300, 50, day, func(i int, _ time.Time) float64 { return 0.1 * float64(i) })
+	h.times[299] = h.times[299].AddDate(10, 0, 0)
+	r := h.fit(t, true)
+	if share, _, _ := h.future(t, r.Model); share < 0.8 || !said(r, "first in row 300") {
+		t.Errorf("with a mistyped year, the band holds %v: %q", share, r.Warnings)
+	}
+	for _, rows := range []int{1, 5} { // one wild row is no jump
+		h = newHistory(300, 50, day, func(i int, _ time.Time) float64 {
+			if i >= 300-rows && (rows > 1 || i < 300) {
+				return 15
+			}
+			return 0
+		})
+		if _, _, loss := h.future(t, h.fit(t, true).Model); loss > 2 {
+			t.Errorf("after %d high rows, the loss is %v", rows, loss)
+		}
+	}
+}
+
+func TestAwkwardRowsInTime(t *testing.T) {
+	statistical(t)
+	x, y := draw(1, 60, 2, 1, wave)
+	countdown := x.Clone()
+	for i := range x.Rows {
+		countdown.Set(i, 0, float64(-i))
+	}
+	o := band()
+	o.TimeOrdered = true
+	if !said(mustFit(t, countdown, y, o), `not in the order of "x1"`) {
+		t.Error("no warning for a number that runs backwards")
+	}
+	if p := mustPredict(t, mustFit(t, x, slices.Repeat([]float64{3}, 60), o).Model, x); math.Abs(p.At(0, 0)-3) > 1e-9 {
+		t.Errorf("a constant target gives %v", p.Row(0))
+	}
+	x, y = draw(1, 401, 1, 1, wave)
+	o.Groups = append([]int{0}, slices.Repeat([]int{1}, 400)...) // all in one period
+	grouped := mustFit(t, x, y, o).Model
+	if _, err := Refit(t.Context(), grouped, x, y, Options{}); err == nil || !strings.Contains(err.Error(), "Groups") {
+		t.Errorf("a refit without the groups: %v", err)
 	}
 }

@@ -59,9 +59,9 @@ func (m *Model) Range() *Range {
 			r.low[j], r.high[j] = s.limits(j, values, c.Kind == feature.Date)
 		}
 	}
-	if m.law != nil && m.law.Clock.Column >= 0 {
+	if m.law != nil && m.law.Clock.Column >= 0 && m.law.Clock.Times != nil {
 		j := m.law.Columns[m.law.Clock.Column].Feature
-		r.high[j] = s.Transform.High[j] + reachMargin*m.law.Clock.Reach
+		r.high[j] = m.law.Clock.Times[len(m.law.Clock.Times)-1] + reachMargin*m.law.Clock.Reach
 	}
 	return r
 }

@@ -3,6 +3,7 @@ package model
 import (
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/kere-go/kere/path/model/learned"
@@ -89,9 +90,9 @@ func (m *Model) Warnings() (warnings []string) {
 	rows := m.law.Shocks.Rows
 	warn := func(what string, value, tail float64) {
 		if tail*rows < 1 {
-			warnings = append(warnings, fmt.Sprintf("%s %v: hardly one of the %.0f held-out rows lies so far out, so this is an extrapolation of the tail", what, value, rows))
+			warnings = append(warnings, fmt.Sprintf("%s %v: hardly one held-out row lies so far out, so this is an extrapolation of the tail", what, value))
 		} else if tail*rows < fewTailRows {
-			warnings = append(warnings, fmt.Sprintf("%s %v: only about %.0f of the %.0f held-out rows lie in this tail, too few to place it well", what, value, tail*rows, rows))
+			warnings = append(warnings, fmt.Sprintf("%s %v: only about %.0f independent held-out rows lie in this tail, too few to place it well", what, value, tail*rows))
 		}
 	}
 	for _, c := range m.spec.Curves {
@@ -104,7 +105,12 @@ func (m *Model) Warnings() (warnings []string) {
 	overall := learned.Law{Exp: m.spec.Learned.OriginalScale}
 	overall.SetOverall(&m.law.Target)
 	for _, threshold := range slices.Concat(m.spec.Learned.Above, m.spec.Learned.Below) {
-		if tail := min(1-overall.Above(threshold), 1-overall.Below(threshold)); tail > 0 && len(m.law.Clock.Times) == 0 {
+		// Beyond a bound the chance is sure, and rows in time may leave the past's range.
+		t, y := &m.law.Target, threshold
+		if overall.Exp {
+			y = math.Log(max(y, 0))
+		}
+		if tail := min(1-overall.Above(threshold), 1-overall.Below(threshold)); y > t.Floor && y < t.Ceiling && m.law.Clock.Slope == 0 {
 			warn("threshold", threshold, tail)
 		}
 	}

@@ -2,6 +2,7 @@ package auto
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"github.com/kere-go/kere/path/model/learned"
@@ -11,7 +12,8 @@ import (
 const benchRows = 20_000
 
 func benchOptions() Options {
-	return Options{Levels: []float64{0.1, 0.5, 0.9}, Folds: each(benchRows, func(i int) int { return i % 5 }), FoldCount: 5, Floor: math.Inf(-1), Ceiling: math.Inf(1), Seed: 1}
+	return Options{Levels: []float64{0.1, 0.5, 0.9}, Folds: each(benchRows, func(i int) int { return i % 5 }), FoldCount: 5,
+		Weights: slices.Repeat([]float64{1}, benchRows), Floor: math.Inf(-1), Ceiling: math.Inf(1), Seed: 1}
 }
 
 func must(b *testing.B, err error) {
@@ -25,7 +27,8 @@ func BenchmarkAxes(b *testing.B) {
 	b.ReportAllocs()
 	for b.Loop() {
 		f := &fit{Options: benchOptions(), Result: Result{Model: new(learned.Model)}}
-		must(b, f.prepare(b.Context(), s.values, s.y))
+		must(b, f.readRows(s.values, s.y))
+		must(b, f.prepare(b.Context(), s.y))
 	}
 }
 
@@ -60,6 +63,17 @@ func BenchmarkShocks(b *testing.B) {
 	b.ReportAllocs()
 	for b.Loop() {
 		fitShocks(b.Context(), all, 1, 5)
+	}
+}
+
+func BenchmarkScoring(b *testing.B) {
+	s, _ := rough(benchRows, 1)
+	r, err := Fit(b.Context(), s.values, s.y, benchOptions())
+	must(b, err)
+	rows := each(benchRows, func(i int) heldRow { return heldRow{learned.Place{Spread: 1}, &r.Model.Shocks, s.y[i], 1, s.folds[i]} })
+	b.ReportAllocs()
+	for b.Loop() {
+		scores(r.Model, rows, benchOptions())
 	}
 }
 

@@ -9,23 +9,17 @@ import (
 )
 
 // encodeCategories gives each column of many categories two axes: a category's mean residual,
-// shrunk towards 0, and the logarithm of its count. The residuals are those of an additive fit of
-// the other columns. A training row gets the values that the other folds give its category.
+// shrunk towards 0, and how rare it is. The residuals are those of an additive fit of
+// the axes so far. A training row gets the values that the other parts of the rows give its category.
+//
+// Within a category, that mean falls as the row's own part's targets rise. A flag would let a fit
+// read them from it, so the common categories, which have flags, all get 0.
 func encodeCategories(ctx context.Context, s *sample) error {
 	many := slices.DeleteFunc(slices.Clone(s.sources), func(c source) bool { return c.Kind != feature.Category || c.end-c.first == 1 })
 	if len(many) == 0 {
 		return nil
 	}
-	// Flags would take the common categories' effects from the means.
-	others := *s
-	others.table = &table{Design: s.Design, values: s.values}
-	others.Axes = nil
-	for _, a := range s.Axes {
-		if !slices.ContainsFunc(many, func(c source) bool { return c.first == a.Column }) {
-			others.Axes = append(others.Axes, a)
-		}
-	}
-	_, fitted, err := additive(ctx, &others)
+	_, fitted, err := additive(ctx, s)
 	if err != nil {
 		return err
 	}
@@ -64,14 +58,18 @@ func (s *sample) encode(c source, residuals []float64) {
 			weights[i] /= members[[2]int{g, category(i)}]
 		}
 	}
-	parts := s.parts()
-	sums, counts, rows := make([]float64, size*(categoryParts+1)), make([]float64, size*(categoryParts+1)), make([]float64, size)
+	parts, flagged := s.parts(), map[int]bool{}
+	for _, a := range s.Axes {
+		if a.Column == c.first {
+			flagged[int(a.Origin)+1] = true
+		}
+	}
+	sums, counts := make([]float64, size*(categoryParts+1)), make([]float64, size*(categoryParts+1))
 	for i, r := range residuals {
 		for _, part := range [2]int{parts[i], categoryParts} {
 			sums[part*size+category(i)] += weights[i] * r
 			counts[part*size+category(i)] += weights[i]
 		}
-		rows[category(i)]++
 	}
 	allSums, allCounts := sums[categoryParts*size:], counts[categoryParts*size:]
 	without := func(i int) (sum, count float64) {
@@ -83,22 +81,26 @@ func (s *sample) encode(c source, residuals []float64) {
 	for tried := 0.05; tried < 1000; tried *= 2 {
 		loss := 0.0
 		for i, r := range residuals {
-			sum, count := without(i)
-			loss += s.weights[i] * square(r-sum/(count+tried))
+			if sum, count := without(i); !flagged[category(i)] {
+				loss += s.weights[i] * square(r-sum/(count+tried))
+			}
 		}
 		if loss < least {
 			ratio, least = tried, loss
 		}
 	}
-	// Counts of 3 or more are alike, so that they do not tell a row's part. Only their noise matters.
 	rarity := func(count float64) float64 { return ratio / (count + ratio) }
 	for k := range size {
 		s.Columns[c.first+1].Table[k], s.Columns[c.first+2].Table[k] = allSums[k]/(allCounts[k]+ratio), rarity(allCounts[k])
 	}
+	for k := range flagged {
+		s.Columns[c.first+1].Table[k], s.Columns[c.first+2].Table[k] = 0, 0
+	}
 	for i := range residuals {
-		sum, count := without(i)
-		s.values.Set(i, c.first+1, sum/(count+ratio))
-		s.values.Set(i, c.first+2, rarity(count))
+		if sum, count := without(i); !flagged[category(i)] {
+			s.values.Set(i, c.first+1, sum/(count+ratio))
+			s.values.Set(i, c.first+2, rarity(count))
+		}
 	}
 }
 

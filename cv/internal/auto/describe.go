@@ -26,20 +26,32 @@ func (f *fit) describe(future *forecaster) {
 		f.Notes = append(f.Notes, fmt.Sprintf("Every row is fitted, in %d overlapping cells.", cells))
 	}
 	if len(m.Recall.Hashes) > 0 {
-		f.Notes = append(f.Notes, "Many rows are copies, and equal features always had equal targets. A row that repeats a training row gets its target.")
+		f.Notes = append(f.Notes, "Many rows are copies, and equal features had equal targets. A row that repeats a training row gets its target.")
 	}
 	if future != nil {
 		f.Notes = append(f.Notes, f.describeFuture(future))
+		f.warnOfTimes()
 	}
 	gain := mean(each(len(f.Scores), func(k int) float64 { return max(f.Scores[k].gain, -1) }), nil)
 	if gain < 0 && slices.Min(f.y) < slices.Max(f.y) {
-		f.warn("on held-out rows the fit does worse than a constant, by %.2g%% of its loss: the columns may say nothing of the target in new rows", -100*gain)
+		f.warn("on held-out rows the fit does worse than a constant, by %.2g%% of its loss on average over the outputs: the columns may say little of the target in new rows", -100*gain)
 	}
-	if f.inTime {
+	if f.inTime && f.Groups != nil {
+		f.warn("the rows look ordered in time, and their residuals follow each other, so the held-out figures and the bands may not hold for later rows: give %s", route.SettingTimeOrdered)
+	} else if f.inTime {
 		f.warn("the rows look ordered in time, and their residuals follow each other, so the held-out figures and the bands may not hold for later rows: give %s, or %s if neighbouring rows are groups", route.SettingTimeOrdered, route.SettingGroups)
 	}
-	if k := slices.IndexFunc(f.sources, func(c source) bool { return c.Kind == feature.Date }); k >= 0 && future != nil && future.column < 0 {
-		f.warn("the rows are not in the order of %q, so it is not taken for their time; if it is, give it as %s", f.sources[k].Name, route.SettingGroups)
+}
+
+func (f *fit) warnOfTimes() {
+	for _, c := range f.sources {
+		switch l := f.timeline; {
+		case c.first == l.column && l.wild != nil:
+			f.warn("%q lies far from all other times in %d of the rows, first in row %d; each is given the time of the row before", c.Name, len(l.wild), f.rows[slices.Min(l.wild)]+1)
+		case l.column < 0 && (c.Kind == feature.Date || f.Groups == nil && f.direction(c, upTo(len(f.y))) < 0):
+			f.warn("the rows are not in the order of %q, so it is not taken for their time; if it is, give it as %s", c.Name, route.SettingGroups)
+			return
+		}
 	}
 }
 

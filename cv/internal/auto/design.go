@@ -294,8 +294,7 @@ func (t *table) coordinates(space *linalg.Matrix, rows []int) linalg.Matrix {
 
 // variances returns each axis's, from some of the rows.
 func (t *table) variances() []float64 {
-	n := t.values.Rows
-	u := t.coordinates(new(linalg.Matrix), each(min(n, 1000), func(i int) int { return int(int64(i) * int64(n) / int64(min(n, 1000))) }))
+	u := t.coordinates(new(linalg.Matrix), evenly(t.values.Rows, 1000))
 	variances := make([]float64, u.Cols)
 	linalg.Axpy(variances, 1/float64(u.Rows), sumOfProducts(u, u))
 	return variances

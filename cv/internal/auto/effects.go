@@ -36,7 +36,8 @@ func (f *fit) effects(ctx context.Context) (effects []model.Effect) {
 	p := &probe{Model: m, values: f.values.Pick(rows), weights: pick(f.weights, rows)}
 	f.coordinates(&p.u, rows)
 	shocks := m.Shocks.Pooled()
-	shockMean, shockVariance := learned.Moments(&shocks)
+	// From the quantiles at 2.3% and 97.7%, which no wild target moves.
+	shockVariance := square((shocks[nodes*3/4] - shocks[nodes/4]) / 4)
 	var w learned.Workspace
 	locate := func(values, u linalg.Matrix) []learned.Place {
 		return slices.Clone(m.Places(work.TeamOf(ctx), &w, values, u))
@@ -71,7 +72,7 @@ func (f *fit) effects(ctx context.Context) (effects []model.Effect) {
 			}
 			for i, at := range locate(values, u) {
 				root, wider := m.Target.Unit*math.Sqrt(p.weights[i]), at.Spread-p.places[i].Spread
-				e.Centre, e.Spread, total = math.Hypot(e.Centre, root*(at.Centre-p.places[i].Centre+shockMean*wider)), math.Hypot(e.Spread, root*wider), total+p.weights[i]
+				e.Centre, e.Spread, total = math.Hypot(e.Centre, root*(at.Centre-p.places[i].Centre)), math.Hypot(e.Spread, root*wider), total+p.weights[i]
 			}
 			e.Centre, e.Spread = e.Centre/math.Sqrt(2*total), e.Spread/math.Sqrt(2*total)
 			effects = append(effects, e)

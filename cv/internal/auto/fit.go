@@ -83,10 +83,8 @@ type fit struct {
 // Fit learns the law of y given x, in which NaN marks a gap.
 func Fit(ctx context.Context, x linalg.Matrix, y []float64, o Options) (*Result, error) {
 	f := &fit{Options: o, meter: meter{report: o.Progress}}
-	f.Model = &learned.Model{Clock: learned.Clock{Column: -1}}
-	f.span(0.03)
-	f.begin("learning", 1)
-	if err := run(ctx, axesStage, func() error { return f.prepare(ctx, x, y) }); err != nil {
+	f.Model = &learned.Model{Clock: learned.Clock{Column: -1}, Grouped: o.Groups != nil}
+	if err := run(ctx, axesStage, func() error { return f.readRows(x, y) }); err != nil {
 		return nil, err
 	}
 	release, err := f.reserve(ctx, 8*int64(len(x.Data)+len(f.values.Data)))
@@ -94,6 +92,11 @@ func Fit(ctx context.Context, x linalg.Matrix, y []float64, o Options) (*Result,
 		return nil, err
 	}
 	defer release()
+	f.span(0.03)
+	f.begin("learning", 1)
+	if err := run(ctx, axesStage, func() error { return f.prepare(ctx, y) }); err != nil {
+		return nil, err
+	}
 
 	f.span(0.8)
 	surface, centres, err := f.learnAndFit(ctx, &f.sample, f.plan.centre)
@@ -182,6 +185,14 @@ func (f *fit) fitLevel(centres []learned.Estimate) (future *forecaster, levels, 
 	return future, levels, each(n, func(i int) float64 { return left[i] - levels[i] })
 }
 
+// flattery returns how much a refit's residuals may be too small: its scales may have been learned on these very rows.
+func (f *fit) flattery() float64 {
+	if f.Earlier == nil {
+		return 1
+	}
+	return f.Earlier.Centre.Flattery
+}
+
 func (f *fit) shockOf(i int, centre, spread float64) shock {
-	return shock{learned.Place{Centre: centre, Spread: spread}, (f.scaled[i] - centre) / spread, f.weights[i], i, f.folds[i], f.piles[i]}
+	return shock{learned.Place{Centre: centre, Spread: spread}, f.flattery() * (f.scaled[i] - centre) / spread, f.weights[i], i, f.folds[i], f.piles[i]}
 }

@@ -48,6 +48,7 @@ func (e series) forecasts(r rule) []line {
 
 // sinceJumps returns, after each period, the mean since the last jump that the periods so far show.
 // That is the split which lowers their squared error the most, if it does by three times Schwarz's price.
+// The first periods after it must each lie nearer the new mean, so that one wild row is no jump.
 func (e series) sinceJumps() []line {
 	periods, start := len(e.ends), 0
 	masses, sums := make([]float64, periods+1), make([]float64, periods+1)
@@ -58,9 +59,11 @@ func (e series) sinceJumps() []line {
 	price := 3 * e.jumpPrice(each(periods, func(k int) float64 { return e.sums[k] / e.masses[k] }), masses[periods])
 	return each(periods, func(k int) line {
 		most, from := price, start
-		for split := from + 1; split <= k; split++ {
+		for split := from + 1; split < k; split++ {
+			old, latest := meanOf(from, split), meanOf(split, k+1)
+			moved := func(j int) bool { return math.Abs(meanOf(j, j+1)-latest) < math.Abs(meanOf(j, j+1)-old) }
 			before, after := masses[split]-masses[from], masses[k+1]-masses[split]
-			if saved := square(meanOf(from, split)-meanOf(split, k+1)) * before * after / (before + after); saved > most {
+			if saved := square(old-latest) * before * after / (before + after); saved > most && moved(split) && moved(split+1) {
 				most, start = saved, split
 			}
 		}
@@ -99,7 +102,11 @@ func (e series) bestRule(noise float64) rule {
 	best := rule{forever, 0}
 	least, mass := e.losses(best)
 	total := func(losses []float64) float64 { return mean(losses, nil)*float64(len(losses)) + noise*mass }
-	flat, sloping := []rule{{0, 0}}, []rule(nil)
+	// This is the same rule until the first jump, and so needs no margin: a jump near the end has few periods to prove it.
+	if losses, _ := e.losses(rule{}); total(losses) < total(least) {
+		best, least = rule{}, losses
+	}
+	var flat, sloping []rule
 	for life := 2 * periods; life >= 1; life /= 2 {
 		flat = append(flat, rule{life, 0})
 		if e.column >= 0 {

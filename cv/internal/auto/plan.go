@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/kere-go/kere/kernelmat"
 	"github.com/kere-go/kere/path/model/learned"
@@ -14,6 +15,7 @@ import (
 type plan struct {
 	centre, spread surfacePlan
 	bytes          float64
+	largestGroup   float64 // holding it out takes its columns of an inverse
 }
 
 type surfacePlan struct {
@@ -42,7 +44,12 @@ var profiles = map[kernelmat.Kind]*[3]float64{
 
 // newPlan fits the work to the table, and within a limit of memory. cramped says so if that made it coarser.
 func newPlan(s *sample, o Options, threads int, limit float64, source string) (p plan, cramped, refusal *route.Advice) {
-	n, landmarks := len(s.y), o.Solver.Landmarks
+	n, landmarks := s.values.Rows, o.Solver.Landmarks
+	sizes := map[int]float64{}
+	for _, g := range s.groups {
+		sizes[g]++
+		p.largestGroup = max(p.largestGroup, sizes[g])
+	}
 	// A smooth term, a rough one, and one in steps. They start at different reaches, and so find different structure.
 	p.centre.schedule = schedule{
 		terms: []termKind{
@@ -57,7 +64,7 @@ func newPlan(s *sample, o Options, threads int, limit float64, source string) (p
 	switch {
 	case o.Earlier != nil:
 		p.centre.earlier, p.spread.earlier = &o.Earlier.Centre, &o.Earlier.Spread.Surface
-	case s.flatters():
+	case s.flatters() && slices.Min(s.folds) < slices.Max(s.folds):
 		p.centre.relearn, p.spread.relearn = true, true
 		p.centre.batches, p.spread.batches = 1, 1
 	case n > oneCell:
@@ -76,6 +83,7 @@ func newPlan(s *sample, o Options, threads int, limit float64, source string) (p
 		if landmarks != 0 || sh.cell <= smallestCell {
 			return p, nil, route.Advise("%v: use fewer rows, columns or landmarks (%s), or raise the limit (%s)", short, route.SettingLandmarks, route.SettingMaxMemory)
 		}
+		p.spread.landmarks = min(p.spread.landmarks, max(sh.cell/4, smallestCell/3))
 		sh.cell = max(sh.cell*3/4, smallestCell)
 		sh.leaves, sh.landmarks = ceilDiv(n, min(sh.cell*leafRows/cellRows, leafRows)), sh.landmarks*3/4
 		cramped = route.Advise("%v, so its cells have %d rows", short, sh.cell)
@@ -89,25 +97,26 @@ func newPlan(s *sample, o Options, threads int, limit float64, source string) (p
 // flatters reports whether the rows are so few, beside the columns, that scales learned on them
 // all would flatter their held-out residuals.
 func (s *sample) flatters() bool {
-	n := len(s.y)
+	n := s.values.Rows
 	return s.units(upTo(n), rowsPerGroup) < rowsPerColumn*len(s.sources) && n <= max(3*oneCell, rowsPerGroup*len(s.sources))
 }
 
 func (p plan) cellBytes(s *sample) float64 {
 	cell := float64(p.centre.cell)
-	return 8*cell*(cell+200+5*float64(len(s.Axes))) + 2*megabyte
+	return 8*cell*(cell+200+5*float64(len(s.Axes))+2*min(p.largestGroup, cell)) + megabyte/2
 }
 
 // need is the peak with one cell at a time: that cell or the landmarks' matrices, and for each row
 // its values, places, coefficients and estimates, in the fit and in the model.
 func (p plan) need(s *sample) float64 {
-	n, axes := float64(len(s.y)), float64(len(s.Axes))
+	n, axes := float64(s.values.Rows), float64(len(s.Axes))
 	width := float64(max(p.centre.landmarks, p.spread.landmarks)) + axes
 	perRow := 8 * (4*float64(len(s.Columns)) + 50)
 	if p.centre.leaves > 0 {
 		perRow += 8 * (axes + 20)
 	}
-	return 8*megabyte + n*perRow + max(p.cellBytes(s), 8*width*(float64(s.foldCount+2)*width+ridgeChunk))
+	const program = 10 * megabyte // and small workspaces
+	return program + n*perRow + max(p.cellBytes(s), 8*width*(float64(s.foldCount+2)*width+ridgeChunk))
 }
 
 func (sh shape) String() string {

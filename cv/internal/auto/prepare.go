@@ -7,10 +7,14 @@ import (
 	"github.com/kere-go/kere/kernelmat/feature"
 	"github.com/kere-go/kere/linalg"
 	"github.com/kere-go/kere/path/model/learned"
+	"github.com/kere-go/kere/path/route"
 )
 
-// prepare makes the sample, and sets the model's design and target.
-func (f *fit) prepare(ctx context.Context, x linalg.Matrix, y []float64) (err error) {
+// readRows makes the sample's table, groups and folds: all that the plan depends on.
+func (f *fit) readRows(x linalg.Matrix, y []float64) error {
+	if f.Earlier != nil && f.Earlier.Grouped && f.Groups == nil {
+		return route.Advise("the earlier model was fitted with %s, and its figures and bands would not hold without: give that again", route.SettingGroups)
+	}
 	m, weighted := f.Model, f.mergeCopies(len(y))
 	if f.Groups == nil && !f.TimeOrdered {
 		m.Recall = newRecall(x, y, f.rows, weighted)
@@ -24,6 +28,12 @@ func (f *fit) prepare(ctx context.Context, x linalg.Matrix, y []float64) (err er
 		f.groups, f.foldCount = each(len(f.rows), f.timeline.block), min(len(f.timeline.ends), mostFolds)
 		f.folds = each(len(f.rows), func(i int) int { return f.groups[i] % mostFolds })
 	}
+	return nil
+}
+
+// prepare completes the sample, and sets the model's design and target.
+func (f *fit) prepare(ctx context.Context, y []float64) (err error) {
+	m := f.Model
 	f.scaled = pick(y, f.rows)
 	m.Target, f.piles = newTarget(f.scaled, f.weights, f.Options)
 	f.y = tamed(f.scaled)
@@ -33,7 +43,7 @@ func (f *fit) prepare(ctx context.Context, x linalg.Matrix, y []float64) (err er
 	}
 	if f.timeline != nil {
 		err = f.removeLevels(ctx)
-	} else if f.Groups == nil {
+	} else {
 		f.inTime, err = f.datedResidualsFollow(ctx)
 	}
 	if f.Earlier != nil {
@@ -67,10 +77,7 @@ func (f *fit) mergeCopies(n int) (weighted int) {
 	type key struct{ copy, group int }
 	place := map[key]int{}
 	for row := range n {
-		weight := 1.0
-		if f.Weights != nil {
-			weight = f.Weights[row]
-		}
+		weight := f.Weights[row]
 		if weight == 0 {
 			continue
 		}

@@ -50,11 +50,8 @@ func (f *fit) learnAndFit(ctx context.Context, s *sample, plan surfacePlan) (lea
 		}
 	}
 	whole.Flattery = math.Sqrt(max(s.loss(each(len(all), func(i int) float64 { return whole.heldOut[i].Value }))/(flattered+1e-300), 1))
-	if plan.earlier != nil { // it may have learned from these very rows
+	if plan.earlier != nil {
 		whole.Flattery = plan.earlier.Flattery
-		for i, e := range whole.heldOut {
-			whole.heldOut[i].Value = s.y[i] - whole.Flattery*(s.y[i]-e.Value)
-		}
 	}
 	whole.shrink(s)
 	return whole.finished(s), whole.heldOut, nil

@@ -69,7 +69,8 @@ func scores(m *learned.Model, rows []heldRow, o Options) []Score {
 		for i, r := range scored {
 			losses[r.fold] += r.weight * mm.Loss(s.Level, r.y-predictions[i][k])
 			s.ConstantLoss += r.weight * mm.Loss(s.Level, r.y-own[r.fold])
-			if masses[r.fold], total = masses[r.fold]+r.weight, total+r.weight; r.y < predictions[i][k] {
+			masses[r.fold], total = masses[r.fold]+r.weight, total+r.weight
+			if r.y < predictions[i][k] {
 				s.Below += r.weight
 			}
 		}
@@ -135,13 +136,12 @@ func expectiles(rows []heldRow, counts func(heldRow) bool) func(level float64) f
 
 // heldRows returns the rows to score. Rows in time are forecast from the start of their fold.
 func (f *fit) heldRows(y []float64, shocks []shock, without []*learned.Shocks, future *forecaster) (held []heldRow) {
-	for i := 0; i < len(shocks); i += ceilDiv(len(shocks), scoredRows) {
+	for _, i := range evenly(len(shocks), scoredRows) {
 		row := heldRow{shocks[i].Place, without[f.folds[i]], y[f.rows[i]], f.weights[i], f.Folds[f.rows[i]]}
+		row.Centre -= (1 - 1/f.flattery()) * shocks[i].value * row.Spread
 		if future != nil {
 			parts, periods := f.FoldCount+1, len(future.ends)
-			if row.fold = future.period[i] * parts / periods; periods < parts {
-				row.fold = future.period[i]
-			}
+			row.fold = min(future.period[i]*parts/periods, future.period[i])
 			if origin := min(ceilDiv(row.fold*periods, parts), future.period[i]) - 1; origin >= 0 {
 				level, variance := future.from(origin, i)
 				row.Centre, row.Variance = row.Centre-future.heldOut(i)+level, variance

@@ -121,7 +121,8 @@ func newTally(sorted []shock, alike float64, knots [3][]float64) *tally {
 				end = binEdge(bin + 1)
 			}
 			t.counts.Corners(s.Place, func(point int, weight float64) { t.counts.Values[point*(nodes+1)+bin] += weight * (end - from) * rows })
-			if from = end; end < to {
+			from = end
+			if end < to {
 				bin++
 			}
 		}

@@ -43,8 +43,7 @@ func (f *fit) fitSpread(ctx context.Context, centres []learned.Estimate, residua
 func fitPowers(signs [][3]float64, roots, weights []float64) (powers [3]float64) {
 	// The loss is a likelihood once divided by the roots' squared coefficient of variation.
 	const mostPower, priorDeviation, variation = 1.5, 0.7, 0.25
-	stride := ceilDiv(len(roots), designRows)
-	rows := each(len(roots)/stride, func(i int) int { return i * stride })
+	rows := evenly(len(roots), designRows)
 	ratios, weights := pick(roots, rows), pick(weights, rows)
 	for step := range 24 {
 		k := step % 3

@@ -47,6 +47,14 @@ func each[T any](n int, f func(i int) T) []T {
 
 func upTo(n int) []int { return each(n, func(i int) int { return i }) }
 
+// evenly returns about count of the rows 0, …, n−1. The golden ratio has no period that they could share.
+func evenly(n, count int) []int {
+	return where(upTo(n), func(i int) bool {
+		_, turn := math.Modf(float64(i) * math.Phi)
+		return turn*float64(n) < float64(count)
+	})
+}
+
 // pick passes nil values on.
 func pick[T any](values []T, rows []int) []T {
 	if values == nil {

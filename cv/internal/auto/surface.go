@@ -32,7 +32,8 @@ func fitSurface(ctx context.Context, s *sample, p *process, sh shape, wanted fun
 	f.heldOut = make([]learned.Estimate, n)
 	u := make([]float64, len(s.Axes))
 	for i := range f.heldOut {
-		if f.heldOut[i].Deviation = 1; p.amplitude != nil && wanted(i) {
+		f.heldOut[i].Deviation = 1
+		if p.amplitude != nil && wanted(i) && ctx.Err() == nil {
 			s.Expand(u, s.values.Row(i))
 			f.heldOut[i].Deviation = f.Deviation(u)
 		}
@@ -152,6 +153,9 @@ func (f *fittedSurface) addCells(ctx context.Context, s *sample, p *process, sh 
 	n := len(s.y)
 	c := &cells{s, newTree(ctx, s, p, sh.leaves), p, sh.cell, base, wanted, make([]learned.Cell, sh.leaves), make([]float64, n), make([]learned.Neighbours, n)}
 	spaces, order, done := make([]cellSpace, sh.atOnce), rand.New(rand.NewPCG(1, 0x63656c6c)).Perm(sh.leaves), 0
+	if ctx.Err() != nil { // the tree may be unfinished
+		return ctx.Err()
+	}
 	for done < sh.leaves { // progress is told between waves, from the caller's goroutine
 		wave := order[done:min(done+max(triedLeaves, min(done, 8*sh.atOnce)), sh.leaves)]
 		if err := c.solveAll(ctx, spaces, wave); err != nil {

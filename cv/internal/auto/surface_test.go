@@ -1,6 +1,8 @@
 package auto
 
 import (
+	"context"
+	"errors"
 	"math"
 	"slices"
 	"testing"
@@ -154,5 +156,14 @@ func TestTheSearchFindsTheNearestRowsOfOtherGroups(t *testing.T) {
 	slices.SortFunc(found, byDistance)
 	if got := each(len(found), func(i int) int { return found[i].row }); !slices.Equal(got, others[:10]) {
 		t.Errorf("found %v, not %v", got, others[:10])
+	}
+}
+
+func TestCellsEndWithTheirContext(t *testing.T) {
+	s, p := rough(650, 1)
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	if _, err := fitSurface(ctx, s, p, shape{leaves: 13, cell: 130, atOnce: 2}, always, 1, func(float64) {}); !errors.Is(err, context.Canceled) {
+		t.Errorf("the error is %v", err)
 	}
 }

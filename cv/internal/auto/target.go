@@ -78,9 +78,13 @@ func usualRange(sorted []float64, ranges float64) (low, high float64) {
 // standardise gives values mean 0 and variance 1, and makes that the target's scale. It moves the
 // others with them.
 func standardise(t *learned.Target, weights, values []float64, others ...[]float64) (unit float64) {
-	largest := max(slices.Max(values), -slices.Min(values), 1e-300) // lest squares overflow
-	centre, unit := moments(each(len(values), func(i int) float64 { return values[i] / largest }), weights)
-	centre, unit = centre*largest, max(unit, 1e-15)*largest
+	centre, unit := values[0], 1.0
+	if span := slices.Max(values) - slices.Min(values); span > 0 { // on the unit interval, no square overflows
+		offset, deviation := moments(each(len(values), func(i int) float64 { return (values[i] - values[0]) / span }), weights)
+		centre, unit = values[0]+offset*span, max(deviation, 1e-9)*span
+	} else if t.Origin == 0 && centre != 0 {
+		unit = math.Abs(centre)
+	}
 	for _, own := range append(others, values) {
 		for i, v := range own {
 			own[i] = (v - centre) / unit
@@ -92,7 +96,9 @@ func standardise(t *learned.Target, weights, values []float64, others ...[]float
 
 // overall returns the law of the targets off the piles.
 func (f *fit) overall() (law [nodes]float64) {
-	quantile := pooledQuantiles(sortedShocks(offPiles(each(len(f.scaled), func(i int) shock { return f.shockOf(i, 0, 1) }))), 1)
+	quantile := pooledQuantiles(sortedShocks(offPiles(each(len(f.scaled), func(i int) shock {
+		return shock{value: f.scaled[i], weight: f.weights[i], pile: f.piles[i]}
+	}))), 1)
 	for k := range law {
 		law[k] = quantile(learned.Probability(k))
 	}

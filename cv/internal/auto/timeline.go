@@ -17,6 +17,7 @@ type timeline struct {
 	period   []int     // by row
 	middles  []float64 // by period, its mean time
 	ends     []float64 // and its last
+	wild     []int     // the rows whose time lies far from all others
 	perBlock int       // periods
 }
 
@@ -31,7 +32,7 @@ const (
 	fewestRises = 10
 )
 
-// direction returns 1 if a column follows an order of the rows, −1 if it is dates that run against it, or else 0.
+// direction returns 1 if a column follows an order of the rows, −1 if it runs against it, or else 0.
 func (t *table) direction(c source, order []int) int {
 	var rises, falls float64
 	before := math.NaN()
@@ -49,7 +50,7 @@ func (t *table) direction(c source, order []int) int {
 	switch {
 	case c.Kind == feature.Number && falls == 0 && rises >= fewestRises, c.Kind == feature.Date && rises > orderedShare*(rises+falls):
 		return 1
-	case c.Kind == feature.Date && falls > orderedShare*(rises+falls):
+	case c.Kind == feature.Number && rises == 0 && falls >= fewestRises, c.Kind == feature.Date && falls > orderedShare*(rises+falls):
 		return -1
 	}
 	return 0
@@ -57,7 +58,10 @@ func (t *table) direction(c source, order []int) int {
 
 // timeColumns returns the columns that move with an order of the rows, dates first.
 func (t *table) timeColumns(order []int) []source {
-	found := slices.DeleteFunc(slices.Clone(t.sources), func(c source) bool { return t.direction(c, order) == 0 })
+	found := slices.DeleteFunc(slices.Clone(t.sources), func(c source) bool {
+		direction := t.direction(c, order)
+		return direction == 0 || direction < 0 && c.Kind != feature.Date // a number may count down
+	})
 	slices.SortStableFunc(found, func(a, b source) int { return cmp.Compare(a.Kind, b.Kind) })
 	return found
 }
@@ -81,16 +85,22 @@ func newTimeline(t *table, labels []int) (*timeline, []source) {
 	l, columns := &timeline{column: -1, times: make([]float64, n), period: make([]int, n)}, t.timeColumns(order)
 	if len(columns) == 0 {
 		for k, row := range order {
-			if l.times[row] = float64(k); k > 0 && labels[row] == labels[order[k-1]] {
+			l.times[row] = float64(k)
+			if k > 0 && labels[row] == labels[order[k-1]] {
 				l.times[row] = l.times[order[k-1]]
 			}
 		}
 	} else {
 		l.column = columns[0].first
-		time := t.values.At(order[slices.IndexFunc(order, func(row int) bool { return !math.IsNaN(t.values.At(row, l.column)) })], l.column)
-		for _, row := range order { // a row without a time has that of the row before
-			if v := t.values.At(row, l.column); !math.IsNaN(v) {
-				time = v
+		// One mistyped year would set the slope. A row without a sound time has that of the row before.
+		low, high := usualRange(t.sorted(l.column), wildFeatureRanges)
+		sound := func(row int) bool { return t.values.At(row, l.column) >= low && t.values.At(row, l.column) <= high }
+		time := t.values.At(order[slices.IndexFunc(order, sound)], l.column)
+		for _, row := range order {
+			if sound(row) {
+				time = t.values.At(row, l.column)
+			} else if !math.IsNaN(t.values.At(row, l.column)) {
+				l.wild = append(l.wild, row)
 			}
 			l.times[row] = time
 		}

@@ -31,12 +31,15 @@ func newTree(ctx context.Context, s *sample, p *process, leaves int) *tree {
 	work.TeamOf(ctx).For(ceilDiv(n, part), func(task int) {
 		b, own := spaces.Get(), rows[task*part:min((task+1)*part, n)]
 		defer spaces.Put(b)
+		if ctx.Err() != nil {
+			return
+		}
 		p.kernel.Project(b.points.Reuse(len(own), width), s.coordinates(&b.u, own), &b.Scratch)
 		p.place(b.linear.Reuse(len(own), width), b.points)
 		linalg.Narrow(t.places.Data[own[0]*width:][:len(own)*width], b.linear.Data, 0)
 	})
 	t.grow(ctx, rows, 0, leaves)
-	for k := range t.splits { // a prediction has points, not places
+	for k := 0; k < len(t.splits) && ctx.Err() == nil; k++ { // a prediction has points, not places
 		direction := linalg.New(1, width)
 		p.place(direction, linalg.RowVector(t.splits[k].Direction))
 		t.splits[k].Direction = direction.Data

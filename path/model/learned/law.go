@@ -39,8 +39,8 @@ const points = Nodes + 4
 
 // Set makes l the law at a place.
 func (l *Law) Set(t *Target, s *Shocks, p Place) {
-	l.target, l.sure, l.value, l.summed = t, p.Recalled, p.Target, false
-	s.At(&l.nodes, p)
+	l.target, l.sure, l.value, l.summed = t, p.recalled, p.target, false
+	s.at(&l.nodes, p)
 	s.Piles.At(l.piles[:], p)
 	for k, overall := range t.Piles { // the more that a row leaves unknown, the more it is like any other
 		l.piles[k] += min(p.Variance, 1) * (overall - l.piles[k])

@@ -81,7 +81,7 @@ func TestAPileAndDiscreteValuesKeepTheirMass(t *testing.T) {
 	near(t, "the mass between values", 1-l.Above(8.2)-l.Below(8.2), 0, 1e-12)
 	coin := lawOf(&Target{Unit: 1, Ceiling: 1, Piles: [2]float64{0.25, 0.75}}, Place{Spread: 1}, identity)
 	near(t, "a coin's mean and chance", coin.Expectile(0.5)+coin.Above(0.5)+coin.Quantile(0.26), 2.5, 1e-12)
-	sure := lawOf(target, Place{Spread: 1, Recalled: true, Target: 7}, identity)
+	sure := lawOf(target, Place{Spread: 1, recalled: true, target: 7}, identity)
 	near(t, "a recalled target", sure.Expectile(0.9)+sure.Quantile(0.01)+sure.Above(6.9)+sure.Below(7), 15, 0)
 }
 

@@ -25,6 +25,8 @@ type Model struct {
 	Skew   []float64
 	Shocks Shocks
 	Recall Recall
+	// Grouped is set if the fit was given groups, which a refit then needs too.
+	Grouped bool
 }
 
 // A Spread is base·root², where the root is Origin + Unit·surface, and at least Least.
@@ -41,7 +43,7 @@ type Spread struct {
 func (s *Spread) Signs(centre Estimate) (signs [3]float64) {
 	signs[0] = math.Log(centre.Deviation)
 	if centre.weight > 0 {
-		signs[1], signs[2] = math.Log(centre.Distance()), math.Log(centre.Scatter(centre.Value)+s.LeastScatter)
+		signs[1], signs[2] = math.Log(centre.distance()), math.Log(centre.scatter(centre.Value)+s.LeastScatter)
 	}
 	return signs
 }
@@ -93,8 +95,8 @@ type Place struct {
 	// Variance is that of what the row leaves unknown, its gaps and the level ahead, as normal noise.
 	Variance float64
 	// A row that the model recalls has this target for sure.
-	Recalled bool
-	Target   float64
+	recalled bool
+	target   float64
 }
 
 // A Workspace is the memory of one prediction at a time. The zero value is ready.
@@ -130,7 +132,7 @@ func (m *Model) Locate(team *work.Team, w *Workspace, x linalg.Matrix) []Place {
 			}
 		}
 		p.Variance += min(gaps, 1) // no gaps hide more than the whole variance
-		p.Target, p.Recalled = m.Recall.find(x.Row(i))
+		p.target, p.recalled = m.Recall.find(x.Row(i))
 	}
 	return places
 }

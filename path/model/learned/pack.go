@@ -120,7 +120,7 @@ func (c *coder) ints(values *[]int) {
 func (c *coder) matrix(m *linalg.Matrix) {
 	rows := c.count(m.Rows, 1)
 	cols := c.count(m.Cols, rows+1)
-	if c.reading {
+	if c.reading && !c.failed {
 		*m = linalg.New(rows, cols)
 	}
 	for j := 0; j < cols && !c.failed; j++ {
@@ -230,6 +230,7 @@ func (c *coder) model(m *Model) {
 	c.float(&m.Shocks.Rows)
 	list(c, &m.Recall.Hashes, 8, c.word)
 	c.floats(&m.Recall.Targets)
+	c.bool(&m.Grouped)
 }
 
 var errPacked = errors.New("its packed arrays are not valid")

@@ -87,8 +87,8 @@ func (s *Shocks) Pooled() (q [Nodes]float64) {
 	return q
 }
 
-// Moments returns the mean and the variance of a law.
-func Moments(q *[Nodes]float64) (mean, variance float64) {
+// moments returns the mean and the variance of a law.
+func moments(q *[Nodes]float64) (mean, variance float64) {
 	mean = linalg.Dot(q[:], masses[:])
 	for k, v := range q {
 		variance += masses[k] * (v - mean) * (v - mean)
@@ -96,16 +96,16 @@ func Moments(q *[Nodes]float64) (mean, variance float64) {
 	return mean, variance
 }
 
-// At writes the quantiles of centre + spread·shock at a place. For its Variance e², with σ² the
+// at writes the quantiles of centre + spread·shock at a place. For its Variance e², with σ² the
 // law's own, it adds a normal law as the sum would nearly be: each quantile's distance d from the
 // mean becomes (σ·d + e²·z)/√(σ² + e²), at its normal score z.
-func (s *Shocks) At(q *[Nodes]float64, p Place) {
+func (s *Shocks) at(q *[Nodes]float64, p Place) {
 	s.Laws.At(q[:], p)
 	for k := range q {
 		q[k] *= p.Spread
 	}
 	if p.Variance > 0 {
-		mean, variance := Moments(q)
+		mean, variance := moments(q)
 		own, total := math.Sqrt(variance), math.Sqrt(variance+p.Variance)
 		for k, v := range q {
 			q[k] = mean + (own*(v-mean)+p.Variance*score(k))/total

@@ -78,16 +78,16 @@ func (n *Neighbours) Add(sill float64, values, targets []float64) {
 	n.weight, n.sum, n.squares = n.weight+weight, n.sum+sum, n.squares+squares
 }
 
-// Distance returns a soft minimum of √γ, or 0 without neighbours.
-func (n Neighbours) Distance() float64 {
+// distance returns a soft minimum of √γ, or 0 without neighbours.
+func (n Neighbours) distance() float64 {
 	if n.weight == 0 {
 		return 0
 	}
 	return 1 / math.Sqrt(math.Sqrt(math.Sqrt(n.weight)))
 }
 
-// Scatter returns the root mean square distance of the targets from a value.
-func (n Neighbours) Scatter(about float64) float64 {
+// scatter returns the root mean square distance of the targets from a value.
+func (n Neighbours) scatter(about float64) float64 {
 	if n.weight == 0 {
 		return 0
 	}

@@ -1,6 +1,9 @@
 package learned
 
-import "slices"
+import (
+	"math"
+	"slices"
+)
 
 // Each coordinate of a point takes memory for every training row, and costs a file little. This
 // limit keeps a model's memory in proportion to its file.
@@ -15,8 +18,10 @@ func within(indices []int, count int) bool {
 func (m *Model) valid(features int) bool {
 	badColumn := func(c Column) bool { return c.Feature < 0 || c.Width < 1 || c.Width > features-c.Feature }
 	badAxis := func(a Axis) bool { return a.Column < 0 || a.Column >= len(m.Columns) }
+	values := m.Target.Values
 	return len(m.Axes) > 0 && !slices.ContainsFunc(m.Columns, badColumn) && !slices.ContainsFunc(m.Axes, badAxis) &&
-		m.Target.Unit > 0 && m.Target.Floor <= m.Target.Ceiling && slices.IsSorted(m.Target.Values) &&
+		m.Target.Unit > 0 && m.Target.Floor <= m.Target.Ceiling && slices.IsSorted(values) && (len(values) == 0 || values[len(values)-1]-values[0] <= math.MaxFloat64) &&
+
 		m.Centre.valid(&m.Design) && m.Spread.valid(&m.Design) && len(m.Skew) == len(m.Axes) &&
 		m.Clock.Column < len(m.Columns) && len(m.Clock.Times) == len(m.Clock.Levels) &&
 		m.Shocks.Piles.valid(2) && m.Shocks.Laws.valid(Nodes) && len(m.Recall.Hashes) == len(m.Recall.Targets)
@@ -36,7 +41,7 @@ func (s *Surface) valid(d *Design) bool {
 		return !within(t.Axes, axes) || len(t.Stretch) != p || t.Mix.Rows != p || t.Mix.Cols > p
 	}
 	badCell := func(c Cell) bool {
-		return !within(c.Rows, s.Rows.Rows) || len(c.Coef) != len(c.Rows) || len(c.Linear) != axes
+		return !within(c.Rows, s.Rows.Rows) || len(c.Rows) > s.Rows.Rows || len(c.Coef) != len(c.Rows) || len(c.Linear) != axes
 	}
 	byAxis := func(slopes []float64) bool { return len(slopes) == 0 || len(slopes) == axes }
 	return width > 0 && max(width, axes) <= mostCoordinatesPerColumn*len(d.Columns) && !slices.ContainsFunc(s.Kernel, badTerm) &&
