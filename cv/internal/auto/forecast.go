@@ -92,8 +92,8 @@ func (e series) losses(r rule) (losses []float64, mass float64) {
 const (
 	// A rule must save this share of the rows' squared error to replace a simpler one,
 	leastRuleGain = 0.02
-	// and a trend must also do better from this share of the origins.
-	trendWins = 2.0 / 3
+	// and must do better from this share of the origins, lest the few just after a jump decide.
+	levelWins, trendWins = 0.5, 2.0 / 3
 )
 
 // bestRule returns the rule with the least error ahead. noise is the rows' variance within a period.
@@ -113,12 +113,13 @@ func (e series) bestRule(noise float64) rule {
 			sloping = append(sloping, rule{life, forever}, rule{life, periods / 4}, rule{life, periods / 12})
 		}
 	}
-	for _, rules := range [][]rule{flat, sloping} {
+	for k, rules := range [][]rule{flat, sloping} {
+		leastWins := []float64{levelWins, trendWins}[k]
 		simpler, bar := least, (1-leastRuleGain)*total(least)
 		for _, r := range rules {
 			losses, _ := e.losses(r)
 			wins := len(where(upTo(len(losses)), func(k int) bool { return losses[k] < simpler[k] }))
-			if total(losses) < bar && (r.slopeLife == 0 || float64(wins) >= trendWins*float64(len(losses))) {
+			if total(losses) < bar && float64(wins) >= leastWins*float64(len(losses)) {
 				best, least, bar = r, losses, total(losses)
 			}
 		}
