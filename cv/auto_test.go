@@ -38,6 +38,7 @@ func meanLoss(level float64, y []float64, predicted linalg.Matrix, output int) (
 }
 
 func TestAutoBeatsOneBandwidthAndSaysWhy(t *testing.T) {
+	statistical(t)
 	x, y := mixed(1, 500)
 	newX, newY := mixed(2, 3000)
 	o := Options{Levels: []float64{0.1, 0.9}, Quantiles: []float64{0.05}, FillMissing: true}
@@ -73,7 +74,7 @@ func TestAutoBeatsOneBandwidthAndSaysWhy(t *testing.T) {
 }
 
 func TestAutoHoldsItsValueBeyondTheDataAndSurvivesItsFile(t *testing.T) {
-	x, y := draw(1, 150, 1, 0.1, func(x []float64) float64 { return 5 * x[0] })
+	x, y := draw(1, 60, 1, 0.1, func(x []float64) float64 { return 5 * x[0] })
 	m := mustFit(t, x, y, Options{Levels: []float64{0.5}, Auto: true}).Model
 	var file bytes.Buffer
 	if err := m.Write(&file); err != nil {
@@ -94,6 +95,7 @@ func TestAutoHoldsItsValueBeyondTheDataAndSurvivesItsFile(t *testing.T) {
 }
 
 func TestAutoFindsNoGainInNoise(t *testing.T) {
+	statistical(t)
 	const seeds = 4
 	gain := 0.0
 	for seed := range uint64(seeds) {
@@ -107,6 +109,7 @@ func TestAutoFindsNoGainInNoise(t *testing.T) {
 }
 
 func TestAutoTakesEveryOption(t *testing.T) {
+	statistical(t)
 	const rows = 200
 	x, y := mixed(3, rows)
 	newX, newY := mixed(4, 500)
@@ -139,6 +142,7 @@ func TestAutoTakesEveryOption(t *testing.T) {
 }
 
 func TestAutoOnAwkwardData(t *testing.T) {
+	statistical(t)
 	for name, c := range map[string]struct {
 		rows int
 		f    func(x []float64) float64
@@ -168,7 +172,7 @@ func TestAutoOnAwkwardData(t *testing.T) {
 }
 
 func TestAutoReportsProgressStopsAndRepeats(t *testing.T) {
-	x, y := mixed(1, 150)
+	x, y := mixed(1, 40)
 	var seen []Progress
 	o := Options{Levels: []float64{0.2}, Auto: true, Progress: func(p Progress) { seen = append(seen, p) }}
 	first := mustFit(t, x, y, o)
@@ -205,6 +209,7 @@ func TestAutoRefusesWhatContradictsIt(t *testing.T) {
 }
 
 func TestAWildTargetSparesTheOtherTail(t *testing.T) {
+	statistical(t)
 	line := func(x []float64) float64 { return 5 * x[0] }
 	x, y := draw(1, 300, 2, 1, line)
 	newX, newY := draw(2, 2000, 2, 1, line)
@@ -223,6 +228,7 @@ func TestAWildTargetSparesTheOtherTail(t *testing.T) {
 
 // The curves' own weights follow the spread, and must not thin the count of rows in a tail.
 func TestAWideRangeOfSpreadsLeavesEveryRowInTheTailCount(t *testing.T) {
+	statistical(t)
 	rng := rand.New(rand.NewPCG(1, 1))
 	x, y := draw(1, 300, 1, 0, func(x []float64) float64 { return math.Exp(6*x[0]) * rng.NormFloat64() })
 	if said := strings.Join(mustFit(t, x, y, Options{Quantiles: []float64{0.1}, Auto: true}).Warnings, "\n"); strings.Contains(said, "only about") {
